@@ -1,0 +1,1 @@
+"""Measure the gravitational waves of black-hole mergers."""

@@ -1,0 +1,1 @@
+"""One module per question: from inputs and settings to an outcome."""

@@ -1,0 +1,1 @@
+"""Many events, here or on a cluster."""

@@ -1,0 +1,1 @@
+"""Geometry, co-located sites and the sky."""

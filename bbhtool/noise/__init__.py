@@ -1,0 +1,1 @@
+"""Noise spectra, whitening and the inner product."""

@@ -1,0 +1,1 @@
+"""The Gaussian solver and the priors on it."""

@@ -1,0 +1,1 @@
+"""Simulated waveforms: conditioning, accuracy, survey and matching."""
