@@ -1,0 +1,1 @@
+"""Data with a known signal in it: sources, simulated noise, and the sum of the two."""
