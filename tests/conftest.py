@@ -1,8 +1,13 @@
+import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
+
+from bbhtool.cli import group
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +22,32 @@ def real_data():
 @pytest.fixture
 def rng():
     return np.random.default_rng(20)
+
+
+@dataclass(frozen=True)
+class Ran:
+    """A finished command. `report` is what --json printed, or else report.json in -o."""
+
+    status: int
+    stdout: str
+    stderr: str
+    report: dict | None
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Run `bbhtool *arguments` in this process, and insist on its exit status (None: any)."""
+
+    def run(*arguments, status=0):
+        words = [str(argument) for argument in arguments]
+        result = CliRunner().invoke(group, words, catch_exceptions=False, prog_name="bbhtool")
+        assert status in (None, result.exit_code), f"exit {result.exit_code}: {result.output}"
+        report = None
+        if result.exit_code in (0, 1) and "--json" in words:
+            report = json.loads(result.stdout)
+        elif result.exit_code in (0, 1) and "-o" in words:
+            path = Path(words[words.index("-o") + 1], "report.json")
+            report = json.loads(path.read_text()) if path.exists() else None
+        return Ran(result.exit_code, result.stdout, result.stderr, report)
+
+    return run

@@ -1,0 +1,31 @@
+"""What every analysis returns. An analysis writes and prints nothing itself."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bbhtool.reports.content import Link, Plot, Table
+
+__all__ = ["Link", "Outcome", "Plot", "Table"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The numbers, words, figures and files of one run."""
+
+    command: str
+    results: Mapping[str, Any]  # the command's own keys in report.json
+    # What the analysis resolved, laid over the options as given. A key that names an option is
+    # passed back by `--config report.json`, so its value must give the same numbers again.
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Sequence[Mapping[str, Any]] = ()  # each with "path" and "sha256"
+    warnings: Sequence[str] = ()
+    summary: Sequence[str] = ()  # lines of text, the verdict first
+    figures: Sequence[Plot] = ()
+    # A writer for each file in the results folder, by name. It writes to the path it is given.
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
+    tables: Sequence[Table] = ()
+    failed: bool = False  # a check that was asked for failed: exit status 1
+    # A writer for each file that the user named by its own path, outside the results folder.
+    exports: Mapping[Path, Callable[[Path], None]] = field(default_factory=dict)

@@ -1,0 +1,72 @@
+"""The kinds of value that options take."""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+
+class Number(click.FloatRange):
+    """A finite number, within bounds if any are given. Click's own types let NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+class Time(click.ParamType):
+    """GPS seconds or a UTC date, as GPS seconds."""
+
+    name = "time"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from bbhtool.io.times import parse_time
+
+        return parse_time(str(value))
+
+
+class Source(click.ParamType):
+    """Something to read, kept as text: a path, `H1:path`, or a name such as `aligo`.
+
+    Files named by options of this type are never overwritten, and in a --config file they are
+    found relative to that file.
+    """
+
+    name = "file"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return str(value)
+
+    def shell_complete(
+        self, ctx: click.Context, param: click.Parameter, incomplete: str
+    ) -> list[CompletionItem]:
+        return [CompletionItem(incomplete, type="file")]
+
+
+def locate(source: str, folder: Path) -> tuple[str, Path] | None:
+    """The detector prefix, if any, and the file that a `Source` names as seen from `folder`."""
+    readings = [("", source)]
+    if prefixed := re.fullmatch(r"(\w+:)(.+)", source, re.DOTALL):
+        readings.append((prefixed[1], prefixed[2]))
+    for prefix, name in readings:
+        path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path raises on an unknown user)
+        if os.path.exists(path):  # noqa: PTH110 (Path raises on a name that is too long)
+            return prefix, path
+    return None
+
+
+FINITE = Number()
+POSITIVE = Number(min=0, min_open=True)
+SOURCE = Source()
+TIME = Time()

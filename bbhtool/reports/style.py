@@ -1,0 +1,51 @@
+"""One look for every figure. Nothing here touches pyplot or matplotlib's global settings."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The colours of the LIGO-Virgo-KAGRA papers, as gwpy lists them.
+DETECTOR_COLOURS = {
+    "G1": "#222222",
+    "H1": "#ee0000",
+    "I1": "#b0dd8b",
+    "K1": "#ffb200",
+    "L1": "#4ba6ff",
+    "V1": "#9b59b6",
+}
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+DATA_COLOUR = "#a3a9b0"
+INK = "#1c2330"
+WIDTH = 6.0  # inches: two fit side by side on a desktop, and one is legible on a phone
+DPI = 150
+
+
+def detector_colour(name: str) -> str:
+    """The field's colour for a detector, or a fixed one from the palette."""
+    return DETECTOR_COLOURS.get(name) or PALETTE[sum(name.encode()) % len(PALETTE)]
+
+
+def plain(text: str) -> str:
+    """A name from a file or a user, made safe from being read as mathtext in a label."""
+    return text.replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 3.8, **subplots: Any
+) -> tuple["Figure", Any]:
+    """A figure of `height` inches and its axes, as `pyplot.subplots` returns them."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(WIDTH, height), dpi=DPI, layout="constrained")
+    axes = figure.subplots(rows, columns, **subplots)
+    for panel in figure.axes:
+        panel.set_prop_cycle(color=PALETTE)
+        panel.grid(color="#e3e6ea", linewidth=0.6)
+        panel.set_axisbelow(True)
+        for spine in panel.spines.values():
+            spine.set_color("#8a929c")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.label.set_fontsize(11)
+    return figure, axes
