@@ -1,0 +1,145 @@
+"""From files and options to whitened data: the one route for every command that reads strain."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bbhtool.errors import InputError
+from bbhtool.io.curves import curves_for
+from bbhtool.io.strain import StrainSet, read_strain
+from bbhtool.noise.conditioning import Conditioned, condition
+from bbhtool.noise.layout import GROUND_GRID, GROUND_READ, check_hints, hull, plan_layout
+from bbhtool.noise.segment import Segment
+from bbhtool.series import Array, Interval, NoiseCurve, Progress, Strain, no_progress
+
+Source = str | Strain
+"""A file as on the command line, or strain that is already in memory."""
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Whitened data, with its part of an outcome."""
+
+    conditioned: Conditioned
+    time: float  # GPS, as given or looked up
+    inputs: list[dict[str, Any]]
+    warnings: list[str]
+
+    @property
+    def segment(self) -> Segment:
+        return self.conditioned.segment
+
+
+def load_segment(
+    files: Sequence[Source] = (),
+    time: float | None = None,
+    *,
+    event: str | None = None,
+    channel: Sequence[str] = (),
+    gps_start: float | None = None,
+    psd: Sequence[str] = (),
+    asd: Sequence[str] = (),
+    curves: Mapping[str, NoiseCurve] | None = None,
+    band: Interval | None = None,
+    window: Interval | None = None,
+    mass: float | None = None,
+    cover: Interval | None = None,
+    widen: bool = False,
+    single: bool = False,
+    detectors: Sequence[str] = (),
+    progress: Progress = no_progress,
+) -> Loaded:
+    """Read the strain around the event and whiten it.
+
+    `curves` are noise curves in memory, and win over `psd` and `asd`. `single` insists on one
+    detector, and `detectors` keeps only those named. See `condition` for `cover` and `widen`.
+    """
+    check_hints(band, window, mass)
+    files, time, warnings = _locate(files, time, event, progress)
+
+    def read(reach: Interval) -> StrainSet:
+        progress("Reading strain", 0)
+        found = _read(files, (time + reach[0], time + reach[1]), channel, gps_start, time)
+        progress("Reading strain", 1)
+        return _choose(found, detectors, single)
+
+    # How much is needed depends on the sample rate, which only the data can tell.
+    guess = hull((GROUND_GRID[1] - GROUND_READ, GROUND_GRID[0] + GROUND_READ), cover or (0, 0))
+    found = read(guess)
+    rate = max(strain.rate for strain in found.strains.values())
+    reach = plan_layout(rate, band, window, mass, cover).reach
+    if hull(reach, guess) != guess:
+        found = read(reach)
+
+    named, curve_inputs = curves_for(list(found.strains), psd, asd)
+    conditioned = condition(
+        found.strains,
+        time,
+        curves={**named, **(curves or {})},
+        band=band,
+        window=window,
+        mass=mass,
+        cover=cover,
+        widen=widen,
+    )
+    warnings = [*warnings, *found.warnings, *conditioned.warnings]
+    return Loaded(conditioned, time, [*found.inputs, *curve_inputs], warnings)
+
+
+def record_array(name: str, values: Array) -> dict[str, Any]:
+    """The entry of a report's `inputs` for numbers that came from no file."""
+    digest = hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()
+    return {"path": f"<{name} in memory>", "sha256": digest}
+
+
+def _locate(
+    files: Sequence[Source], time: float | None, event: str | None, progress: Progress
+) -> tuple[Sequence[Source], float, list[str]]:
+    """The files and the time, with what is missing taken from the named event."""
+    warnings: list[str] = []
+    if event and (not files or time is None):
+        from bbhtool.io.gwosc import fetch_event
+
+        published, downloads, warnings = fetch_event(event, progress)
+        files, time = files or downloads, published if time is None else time
+    if not files:
+        raise InputError("No strain was given. Name one or more files, or use --event GW150914.")
+    if time is None:
+        raise InputError("--time is missing. Give the merger's time in GPS seconds or as UTC.")
+    return files, time, warnings
+
+
+def _read(
+    files: Sequence[Source],
+    span: Interval,
+    channels: Sequence[str],
+    gps_start: float | None,
+    time: float,
+) -> StrainSet:
+    found = StrainSet({}, [], [])
+    if specs := [str(file) for file in files if not isinstance(file, Strain)]:
+        found = read_strain(specs, span, channels=channels, gps_start=gps_start, event=time)
+    strains, inputs = dict(found.strains), list(found.inputs)
+    for strain in files:
+        if isinstance(strain, Strain):
+            if strain.detector in strains:
+                raise InputError(f"{strain.detector} was given twice. Join its series into one.")
+            strains[strain.detector] = strain
+            inputs.append(record_array(strain.detector, strain.values))
+    return replace(found, strains=strains, inputs=inputs)
+
+
+def _choose(found: StrainSet, detectors: Sequence[str], single: bool) -> StrainSet:
+    present = ", ".join(found.strains)
+    if missing := [name for name in detectors if name not in found.strains]:
+        raise InputError(f"The strain holds {present}, and no data of {', '.join(missing)}.")
+    kept = {name: found.strains[name] for name in detectors or found.strains}
+    if single and len(kept) > 1:
+        raise InputError(
+            f"The strain holds {len(kept)} detectors ({present}), and this analysis takes one. "
+            f"Use `bbhtool network` for all of them, or choose with --detector {next(iter(kept))}."
+        )
+    return replace(found, strains=kept)
