@@ -102,7 +102,7 @@ class AnalysisCommand(click.Command):
             if ParameterSource.COMMANDLINE in origins.values():
                 for param, origin in origins.items():
                     if origin is ParameterSource.DEFAULT_MAP:
-                        values[str(param.name)] = () if _is_list(param) else None
+                        values[str(param.name)] = () if is_list(param) else None
         return values
 
     def _sources(self, values: Mapping[str, Any]) -> Iterator[Path]:
@@ -119,7 +119,7 @@ class AnalysisCommand(click.Command):
         """A command that repeats the run, with the config's options written out."""
         words = ["bbhtool", str(self.name)]
         for param in self.own_params:
-            words += _spelled(param, values[str(param.name)])
+            words += spelled(param, values[str(param.name)])
         if config.detectors:  # these have no form on the command line
             words += ["--config", str(config.path)]
         words += [] if plots else ["--no-plots"]
@@ -185,15 +185,16 @@ def _changed_inputs(config: Config, outcome: Outcome) -> list[str]:
     ]
 
 
-def _is_list(param: click.Parameter) -> bool:
+def is_list(param: click.Parameter) -> bool:
+    """Whether the parameter takes any number of values."""
     return param.multiple or param.nargs == -1
 
 
-def _spelled(param: click.Parameter, value: Any) -> list[str]:
+def spelled(param: click.Parameter, value: Any) -> list[str]:
     """The words that give `param` this value; none for its default."""
     if value is None or value == param.default:
         return []
-    items = value if _is_list(param) else [value]
+    items = value if is_list(param) else [value]
     if not isinstance(param, click.Option):
         return [f"./{item}" if str(item).startswith("-") else str(item) for item in items]
     flag = max(param.opts, key=len)

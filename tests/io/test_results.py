@@ -2,7 +2,6 @@
 
 import errno
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -117,11 +116,13 @@ def test_a_file_is_no_folder(folder):
             check_folder(path)
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="root can write anywhere")
-def test_a_read_only_folder_is_refused(tmp_path):
-    (tmp_path / "locked").mkdir(mode=0o555)
+def test_a_read_only_folder_is_refused(tmp_path, monkeypatch):
+    def deny(**_):  # permissions alone would not stop a test that runs as root
+        raise PermissionError(errno.EACCES, "denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", deny)
     with pytest.raises(InputError, match="Permission denied"):
-        check_folder(tmp_path / "locked" / "out")
+        check_folder(tmp_path / "out")
 
 
 KILLED_AT_STEP = f"""
