@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import lal
 import lalsimulation
@@ -58,8 +59,8 @@ class Binary:
         """The total mass as a time."""
         return self.mass * SOLAR_MASS
 
-    def time_left(self, frequency: float) -> float:
-        """Seconds from a wave frequency to the merger, at leading order."""
+    def time_left(self, frequency: Any) -> Any:
+        """Seconds from a wave frequency, or an array of them, to the merger, at leading order."""
         return 5 * self.seconds / (256 * self.eta) * (np.pi * self.seconds * frequency) ** (-8 / 3)
 
     def frequency_at(self, time_left: float) -> float:
