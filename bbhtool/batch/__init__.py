@@ -1,1 +1,1 @@
-"""Many events, here or on a cluster."""
+"""Many events at once: manifest, rows, an engine that runs them, their records, the summary."""
