@@ -1,0 +1,112 @@
+"""A simulation spread over a folder: restart pieces, and a file for each mode or radius."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from bbhtool.errors import InputError
+from bbhtool.io.simulations.samples import join
+from bbhtool.io.simulations.source import (
+    Extraction,
+    Samples,
+    Source,
+    Wanted,
+    is_wave_mode,
+    mode_in,
+)
+from bbhtool.templates.waveform import Mode
+
+MAX_DEPTH = 4
+
+_DATA_FILE = re.compile(r"(?!metadata|readme|\.).*\.(h5|hdf5?|asc|dat|txt|csv|tsv)(\.\w+)?", re.I)
+# Among files of several kinds, the first of these that occurs is the waveform.
+_PREFERRED = (
+    r"mp_psi4\.h(df)?5",
+    r"mp_psi4_l.*",
+    r"rhOverM_Asymptotic.*_CoM\.h5",
+    r"rhOverM_Asymptotic.*\.h5",
+    r"(.*:)?Strain_N2\.h5",
+    r"r?m?psi_?4.*",
+)
+
+
+def waveform_files(folder: Path) -> list[Path]:
+    """The files of the one simulation in `folder`."""
+    files = []
+    for parent, children, names in os.walk(folder):
+        if len(Path(parent).relative_to(folder).parts) >= MAX_DEPTH:
+            children.clear()
+        files += [Path(parent, name) for name in names if _DATA_FILE.fullmatch(name)]
+    files.sort()
+    if not files:
+        raise InputError(
+            f"{folder} holds no waveform files (.h5, .asc, .dat, .txt or .csv). "
+            "Give the folder that the run wrote, or one file."
+        )
+    for pattern in _PREFERRED:
+        if chosen := [file for file in files if re.fullmatch(pattern, file.name, re.IGNORECASE)]:
+            # The Toolkit writes much other text. Elsewhere, text may be another simulation.
+            if pattern.startswith("mp_") or all(f.suffix == ".h5" for f in {*files} - {*chosen}):
+                files = chosen
+            break
+    if len({re.sub(r"-?\d[\d.]*", "", file.name) for file in files}) > 1:
+        names = ", ".join(str(file.relative_to(folder)) for file in files[:6])
+        raise InputError(
+            f"{folder} holds files that are not pieces of one simulation: {names}"
+            f"{', ...' * (len(files) > 6)}. Give the file that you mean."
+        )
+    return files
+
+
+def read_pieces(
+    folder: Path, files: list[Path], wanted: Wanted, read: Callable[[Path, Wanted], Source]
+) -> Source:
+    """One source from the files of `waveform_files`."""
+    named = {file: mode_in(file.name) for file in files}
+    modes = {mode for mode in named.values() if mode and is_wave_mode(mode)}
+    needed = [file for file, mode in named.items() if not mode or (mode in modes and wanted(mode))]
+    # A restart that died at once leaves an empty file.
+    written = [file for file in needed if not file.is_file() or file.stat().st_size]
+    sources = {file: read(file, wanted) for file in written or needed[:1] or files[:1]}
+    pieces: dict[tuple[Extraction, Mode], list[tuple[Path, Samples]]] = {}
+    for file, source in sources.items():
+        modes |= source.modes
+        for extraction, found in source.series.items():
+            for mode, samples in found.items():
+                pieces.setdefault((extraction, mode), []).append((file, samples))
+    series: dict[Extraction, dict[Mode, Samples]] = {}
+    for (extraction, mode), parts in pieces.items():
+        parts.sort(key=lambda part: part[1].times[0])
+        _require_one_run(folder, parts)
+        series.setdefault(extraction, {})[mode] = join([samples for _, samples in parts])
+    notes = [note for source in sources.values() for note in source.notes]
+    if (count := max(map(len, pieces.values()), default=1)) > 1:
+        notes.append(f"Joined {count} restart pieces; the later one wins where they overlap.")
+    elif len(files) == 1:
+        notes.append(f"Read {files[0].relative_to(folder)}.")
+    first = next(iter(sources.values()))
+    skipped = [f"{file} is empty, and was left out." for file in needed if file not in sources]
+    return replace(
+        first,
+        series=series,
+        modes=frozenset(modes),
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=(*first.warnings, *skipped),
+    )
+
+
+def _require_one_run(folder: Path, parts: list[tuple[Path, Samples]]) -> None:
+    """Pieces that start together are separate runs, unless they are one run's numbered outputs."""
+
+    def run_of(file: Path) -> str:
+        return re.sub(r"output-\d+", "", str(file))
+
+    for (first, early), (second, late) in pairwise(parts):
+        if early.times[0] == late.times[0] and run_of(first) != run_of(second):
+            raise InputError(
+                f"{folder} holds more than one run: {first} and {second} start at the same time. "
+                "Give each run's own folder or file."
+            )
