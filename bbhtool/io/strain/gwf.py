@@ -1,0 +1,122 @@
+"""Strain in GWF frames, through LALFrame, which is also gwpy's back end.
+
+Only ever used in a child process (see `isolation`): the library crashes on damaged files.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import lal
+import lalframe
+
+from bbhtool.io.files import damaged
+from bbhtool.io.names import split_prefix
+from bbhtool.io.strain.sampling import rate_of_step
+from bbhtool.io.strain.source import Channel, Run, named_like_strain, role_of
+from bbhtool.series import Array, Interval
+
+_VECTORS = {  # the frame format's codes for a vector's type
+    1: "INT2",
+    2: "REAL8",
+    3: "REAL4",
+    4: "INT4",
+    5: "INT8",
+    9: "UINT2",
+    10: "UINT4",
+    11: "UINT8",
+}
+_FEW_CHANNELS = 50
+
+# The library frees a file's parts in an order of its own, and crashes if Python frees them in
+# another. The child's exit releases them.
+_kept_alive: list[Any] = []
+
+
+class GwfSource:
+    """The channels in a frame file's table of contents. Only frames that are needed are read."""
+
+    format = "GWF"
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._samples = lru_cache(maxsize=1)(self._read_frame)
+        with self._damage():
+            self._parts = lalframe.FrameUFrFileOpen(_plain_name(path), "r")
+            self._file = lalframe.FrFileOpenURL(_plain_name(path))
+            contents = lalframe.FrameUFrTOCRead(self._parts)
+            _kept_alive.extend([self._parts, self._file, contents])
+            names = [
+                getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")(contents, index)
+                for kind in ("Proc", "Adc", "Sim")
+                for index in range(getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(contents))
+            ]
+            self._frames = [
+                self._frame_span(index) for index in range(lalframe.FrFileQueryNFrame(self._file))
+            ]
+        if not names or not self._frames or not all(name and name.isprintable() for name in names):
+            raise damaged(path, "GWF", "its table of contents lists no channels")
+        # A channel's type is known only by reading it, so do that only where names do not tell.
+        by_name = len(names) > _FEW_CHANNELS or any(map(named_like_strain, names))
+        self.channels = [
+            Channel(name, split_prefix(name)[0], role_of(name, by_name or self._is_real(name)))
+            for name in names
+        ]
+
+    def runs(self, channel: Channel, span: Interval | None) -> list[Run]:
+        with self._damage():
+            return [
+                self._run(channel, index)
+                for index, (start, end) in enumerate(self._frames)
+                if span is None or len(self._frames) == 1 or (start < span[1] and end > span[0])
+            ]
+
+    def _run(self, channel: Channel, frame: int) -> Run:
+        part = lalframe.FrameUFrChanRead(self._parts, channel.name, frame)
+        kind = lalframe.FrameUFrChanVectorQueryType(part)
+        offset = lalframe.FrameUFrChanQueryTimeOffset(part)
+        offset += lalframe.FrameUFrChanVectorQueryStartX(part, 0)
+        step = lalframe.FrameUFrChanVectorQueryDx(part, 0)
+        rate, warning = rate_of_step(step, f"{self.path} ({channel.name})")
+        count = lalframe.FrameUFrChanVectorQueryNData(part)
+        # GWOSC names the bits of a flag channel in its unit: "0:DATA 1:CBC_CAT1 ...".
+        bits = re.findall(r"\d+:(\w+)", lalframe.FrameUFrChanVectorQueryUnitY(part) or "")
+
+        def read(first: int, stop: int) -> Array:
+            samples = self._samples(channel.name, frame, kind)
+            if len(samples) != count:
+                raise damaged(self.path, "GWF", f"{channel.name} has the wrong length")
+            return samples[first:stop].copy()
+
+        return Run(self._frames[frame][0] + offset, rate, count, read, tuple(bits), warning)
+
+    def _read_frame(self, name: str, frame: int, kind: int) -> Array:
+        with self._damage():
+            if kind not in _VECTORS:
+                raise RuntimeError(f"{name} does not hold real numbers")
+            read = getattr(lalframe, f"FrFileRead{_VECTORS[kind]}TimeSeries")
+            return read(self._file, name, frame).data.data
+
+    def _is_real(self, name: str) -> bool:
+        with self._damage():
+            part = lalframe.FrameUFrChanRead(self._parts, name, 0)
+            return _VECTORS.get(lalframe.FrameUFrChanVectorQueryType(part), "").startswith("REAL")
+
+    def _frame_span(self, frame: int) -> Interval:
+        start = float(lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(), self._file, frame))
+        return start, start + lalframe.FrFileQueryDt(self._file, frame)
+
+    @contextmanager
+    def _damage(self) -> Iterator[None]:
+        try:
+            yield
+        except (RuntimeError, MemoryError, OverflowError) as error:
+            raise damaged(self.path, "GWF", f"the frame library says: {error}") from None
+
+
+def _plain_name(path: str) -> str:
+    """Another name for the file: the library reads spaces, colons and brackets as syntax."""
+    return f"/dev/fd/{os.open(path, os.O_RDONLY)}"
