@@ -93,6 +93,8 @@ class Binary:
                 lalsimulation.GetApproximantFromString(self.approximant),
             )
         values = np.array([plus.data.data, cross.data.data])
+        if not np.isfinite(values).all():
+            raise InputError(f"{self.approximant} gives NaNs for this binary. Try another model.")
         times = (np.arange(values.shape[1]) - np.argmax(np.hypot(*values))) / rate
         first = max(times[0], -lead)
         taper = ramp(times - first, min(4 / self.frequency_at(-first), -first / 4))

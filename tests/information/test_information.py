@@ -1,4 +1,4 @@
-"""The bit counts against the check values worked out from the paper, and against their definition."""
+"""The bit counts against values worked out from the paper, and against their definition."""
 
 import numpy as np
 import pytest
