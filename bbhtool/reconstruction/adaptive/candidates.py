@@ -1,0 +1,173 @@
+"""Fit each prior to a network: search, locate, fit on the collapsed data, and locate again.
+
+A prior is fitted at one response, and the sky posterior then integrates over all others:
+Z = Z(response) × ∫ p(direction, polarization) L / L(response).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bbhtool.detectors.geometry import Direction, Network
+from bbhtool.reconstruction.adaptive import carrier, carrier_bank, chirp, chirplets, pursuit
+from bbhtool.reconstruction.adaptive.burst import BurstSearch
+from bbhtool.reconstruction.adaptive.coincidence import Peak
+from bbhtool.reconstruction.adaptive.fit import Shape, mean_waveform
+from bbhtool.reconstruction.adaptive.region import Region
+from bbhtool.reconstruction.adaptive.sky import Polarization, SkyPosterior
+from bbhtool.reconstruction.adaptive.streams import Data, Response
+from bbhtool.reconstruction.adaptive.subspace import Subspace
+from bbhtool.series import Array, Progress
+
+CHIRP_POLARIZATION = Polarization(binary_share=0.9, independent_share=0.0)
+BURST_POLARIZATION = Polarization(binary_share=0.5, independent_share=0.25)
+PEAKS = 3  # of the search, compared by their coherent evidence
+SHAPES = 100  # drawn from a posterior
+SHAPES_FOR_SKY = 12
+
+
+@dataclass(frozen=True)
+class Posterior:
+    shapes: list[Shape]
+    sky: SkyPosterior | None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A prior's evidence. Its posterior costs more, and is sampled only where it has weight."""
+
+    ln_evidence: float
+    response: Response
+    sky: SkyPosterior | None
+    sample: Callable[[], Posterior]
+
+
+@dataclass
+class Fitter:
+    data: Data
+    region: Region
+    network: Network | None
+    direction: Direction | None
+    rng: np.random.Generator
+    progress: Progress
+
+    @cached_property
+    def light_times(self) -> Array:
+        return self.network.light_times if self.network else np.zeros((1, 1))
+
+    @cached_property
+    def bursts(self) -> BurstSearch:
+        return BurstSearch(self.data, self.region)
+
+    def chirp(self) -> Candidate:
+        self.progress("chirp", 0.0)
+        peaks = carrier_bank.search(
+            self.data, self.region, self.light_times, PEAKS if self.network else 1
+        )
+        shapes = [chirp.bare_shape(parameters, peak.energy) for parameters, peak in peaks]
+        row, response = self._most_coherent(
+            self.data, shapes, [peak for _, peak in peaks], CHIRP_POLARIZATION
+        )
+        parameters, energy = peaks[row][0], peaks[row][1].energy
+        data = self.data.below(2.5 * carrier.CUT_OFF * np.exp(parameters[carrier.RINGDOWN]))
+        if self.network:
+            found = chirp.scan(data.collapse(response), parameters, energy, self.region, zooms=1)
+            parameters, energy = found.best, found.energy
+            response = self._locate(data, [found.best_shape], response, CHIRP_POLARIZATION).best()
+        self.progress("chirp", 0.5)
+        found = chirp.scan(data.collapse(response), parameters, energy, self.region, zooms=6)
+        ln_evidence, shapes = chirp.sample(found, self.region, SHAPES, self.rng)
+        sky = self._locate(data, shapes, response, CHIRP_POLARIZATION) if self.network else None
+        self.progress("chirp", 1.0)
+        return Candidate(
+            ln_evidence + (sky.ln_gain if sky else 0), response, sky, lambda: Posterior(shapes, sky)
+        )
+
+    def burst(self) -> Candidate:
+        search = self.bursts
+        peaks = search.loudest(self.light_times, PEAKS if self.network else 1)
+        shapes = [chirplets.shape(wavelet) for wavelet, _ in peaks]
+        # One wavelet cannot tell two waveforms from one.
+        single = Polarization(BURST_POLARIZATION.binary_share, 0.0)
+        row, response = self._most_coherent(
+            search.data, shapes, [peak for _, peak in peaks], single
+        )
+        modes = search.pursue(response, peaks[row][0], self._tick("wavelets"))
+
+        def locate(shapes: Sequence[Shape]) -> SkyPosterior:
+            return self._locate(search.data, shapes, response, BURST_POLARIZATION)
+
+        sky = None
+        for _ in range(4 if self.network else 0):
+            best = pursuit.best_of(modes)
+            sky = locate([chirplets.shape(best.parameters)])
+            better = sky.best()
+            if sky.subspace.ln_evidence(better) < sky.ln_reference + 1.5:
+                break
+            response, sky = better, None
+            modes = search.pursue(response, best.parameters, self._tick("wavelets"))
+        if self.network and sky is None:
+            sky = locate([chirplets.shape(pursuit.best_of(modes).parameters)])
+        self.progress("wavelets", 1.0)
+
+        def sample() -> Posterior:
+            shapes = search.sample(
+                response, modes, SHAPES, self.rng, self._tick("averaging wavelets")
+            )
+            return Posterior(shapes, locate(shapes) if self.network else None)
+
+        return Candidate(
+            pursuit.total_evidence(modes) + (sky.ln_gain if sky else 0), response, sky, sample
+        )
+
+    def chirp_and_wavelets(self, chirp_alone: Candidate) -> Candidate:
+        """Wavelets fitted to the chirp's residual, from the same direction."""
+        posterior, response = chirp_alone.sample(), chirp_alone.response
+        waveform = mean_waveform(posterior.shapes[:SHAPES_FOR_SKY], self.data.collapse(response))
+        search = self.bursts.on(self.data.minus(waveform, response))
+        modes = search.pursue(response, tick=self._tick("residual"))
+        self.progress("residual", 1.0)
+
+        def sample() -> Posterior:
+            extras = search.sample(
+                response, modes, SHAPES, self.rng, self._tick("averaging the residual")
+            )
+            return Posterior(
+                [a.plus(b) for a, b in zip(posterior.shapes, extras, strict=True)], posterior.sky
+            )
+
+        return Candidate(
+            chirp_alone.ln_evidence + pursuit.total_evidence(modes),
+            response,
+            chirp_alone.sky,
+            sample,
+        )
+
+    def _most_coherent(
+        self, data: Data, shapes: list[Shape], peaks: list[Peak], expected: Polarization
+    ) -> tuple[int, Response]:
+        if self.network is None:
+            return 0, Response.alone()
+        skies = [
+            self._locate(data, [shape], Response.alone(peak.loudest, len(data)), expected)
+            for shape, peak in zip(shapes, peaks, strict=True)
+        ]
+        ranks = [
+            sky.ln_reference + sky.ln_gain + peak.rank - peak.energy / 2
+            for sky, peak in zip(skies, peaks, strict=True)
+        ]
+        best = int(np.argmax(ranks))
+        return best, skies[best].best()
+
+    def _locate(
+        self, data: Data, shapes: Sequence[Shape], response: Response, expected: Polarization
+    ) -> SkyPosterior:
+        assert self.network is not None
+        reach = self.light_times.max() + np.abs(response.delays).max() + 2 / data.frequencies[-1]
+        subspace = Subspace(data, shapes[:SHAPES_FOR_SKY], response, reach)
+        return SkyPosterior(subspace, self.network, expected, self.direction)
+
+    def _tick(self, step: str) -> Callable[[float], None]:
+        return lambda done: self.progress(step, done)

@@ -1,0 +1,68 @@
+"""Where a signal is looked for. Every time scale of the search comes from here."""
+
+from dataclasses import dataclass
+
+from bbhtool.errors import InputError
+from bbhtool.noise.segment import Segment
+from bbhtool.reconstruction.result import Hints
+from bbhtool.series import Interval
+from bbhtool.units import SOLAR_MASS
+
+RINGDOWN_CYCLES_PER_MASS = 0.088
+MASS_RANGE = (12.0, 500.0)  # solar masses
+MASS_HINT_FACTOR = 1.6
+TIME_TOLERANCE = 0.05  # seconds
+TIME_TOLERANCE_IN_MASSES = 150
+GROUND_RATES = (256.0, 2048.0)  # the slowest and the usual; slower data stretches every scale
+
+
+@dataclass(frozen=True)
+class Region:
+    """Times are in seconds from the user's --time."""
+
+    tolerance: float  # how far the merger may lie from it
+    window: Interval | None
+    limits: Interval  # of the data and the window
+    ringdowns: Interval  # Hz
+
+    @classmethod
+    def of(cls, segment: Segment, hints: Hints) -> "Region":
+        grid = segment.grid
+        stretch = 1.0 if grid.rate >= GROUND_RATES[0] else GROUND_RATES[1] / grid.rate
+        tolerance = TIME_TOLERANCE * stretch
+        light, heavy = (mass * stretch for mass in MASS_RANGE)
+        if hints.mass is not None:
+            light, heavy = hints.mass / MASS_HINT_FACTOR, hints.mass * MASS_HINT_FACTOR
+            tolerance = max(tolerance, TIME_TOLERANCE_IN_MASSES * hints.mass * SOLAR_MASS)
+        ringdown = RINGDOWN_CYCLES_PER_MASS / SOLAR_MASS
+        start, end = min(span[0] for span in segment.valid), max(span[1] for span in segment.valid)
+        start, end = max(start, grid.times[0]), min(end, grid.times[-1])
+        if hints.window is not None:
+            start, end = max(start, hints.window[0]), min(end, hints.window[1])
+        if start >= end:
+            raise InputError("--window holds no usable data. Move it, or give more data.")
+        # A chirp that rings down below the band leaves nothing in it.
+        lowest = max(ringdown / heavy, segment.band[0])
+        return cls(
+            tolerance, hints.window, (start, end), (lowest, max(ringdown / light, 1.5 * lowest))
+        )
+
+    @property
+    def merger_times(self) -> Interval:
+        """Where a chirp may peak: near --time, or anywhere in a window that lies elsewhere."""
+        start, end = (
+            max(self.limits[0], -1.5 * self.tolerance),
+            min(self.limits[1], 1.5 * self.tolerance),
+        )
+        return (start, end) if start < end else self.limits
+
+    @property
+    def wavelet_times(self) -> Interval:
+        """Where a wavelet may be centred."""
+        if self.window is not None:
+            return self.limits
+        return max(self.limits[0], -22 * self.tolerance), min(self.limits[1], 10 * self.tolerance)
+
+    def padded(self, span: Interval) -> Interval:
+        """A span with room for the tails of what lies in it."""
+        return span[0] - 5 * self.tolerance, span[1] + 3 * self.tolerance
