@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from bbhtool.analyses.simulation_choices import Log, Selection, choose_extractions, choose_modes
+from bbhtool.analyses.simulation_choices import (
+    DOMINANT,
+    Log,
+    Selection,
+    choose_extractions,
+    choose_modes,
+)
 from bbhtool.analyses.simulation_units import Units, choose_quantity, choose_units
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
@@ -93,11 +99,14 @@ def load_alike(paths: Sequence[AnyPath], selection: Selection) -> list[Simulatio
 def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simulation:
     log.choices += source.notes
     log.warnings += source.warnings
-    source, mode = choose_modes(source, selection, log)
+    source, chosen = choose_modes(source, selection, log)
+    # The strongest mode is the best guide to the radius, the junk and the cut-off.
+    mode = DOMINANT if all(DOMINANT in modes for modes in source.series.values()) else chosen
     extractions = choose_extractions(source, mode, selection, log)
     digest = hashlib.sha256()
     for extraction in extractions:
-        require_whole(source.series[extraction][mode], f"{path}, mode {mode},")
+        for each in sorted({mode, chosen}):
+            require_whole(source.series[extraction][each], f"{path}, mode {each},")
         for _, samples in sorted(source.series[extraction].items()):
             digest.update(samples.times.tobytes() + samples.values.tobytes())
     at_radii = _on_one_grid(source, extractions, mode, log)
@@ -127,8 +136,12 @@ def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simula
             for each in modes
             if all(each in at_radii[r] for r in extractions)
         }
+    if chosen not in modes:
+        raise InputError(f"{path}: mode {chosen} is cut short. Choose another with --mode.")
+    if chosen[1] == 0 and quantity == "psi4":
+        log.warn("an m = 0 mode holds memory, which integration from psi4 loses.")
     _check(modes[mode], mode, units, log)
-    waveform = modes[mode]
+    waveform = modes[chosen]
     if selection.inclination is not None:
         waveform = observed(modes, selection.inclination)
         log.choose(
@@ -138,7 +151,7 @@ def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simula
     details = {
         "layout": source.layout,
         "quantity": quantity,
-        "mode": list(mode),
+        "mode": list(chosen),
         "radii": [key for key in extractions if isinstance(key, float)],
         "junk_end": junk_end,
         "cutoff": cutoff,
@@ -147,7 +160,7 @@ def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simula
     }
     record = {"path": str(Path(path)), "sha256": digest.hexdigest()}
     return Simulation(
-        path, waveform, modes, mode, units, record, log.choices, log.warnings, details
+        path, waveform, modes, chosen, units, record, log.choices, log.warnings, details
     )
 
 
@@ -229,7 +242,10 @@ def _junk_end(
         end, reason = stated, ", the metadata's relaxation time"
     elif end is None:
         psi4 = wave if quantity == "psi4" else Waveform(wave.times, wave.at(wave.times, 2))
-        end, reason = conditioning.junk_end(psi4), ", where the amplitude turns smooth"
+        end, reason = (
+            conditioning.junk_end(psi4, wave.peak_time),
+            ", where the amplitude turns smooth",
+        )
     if end is None or end <= wave.times[0]:
         log.choose("Dropped nothing as junk radiation (--junk-end).")
         return None
@@ -249,8 +265,6 @@ def _cutoff(psi4: Waveform, mode: Mode, selection: Selection, log: Log) -> float
     )
     if cutoff > lowest:
         log.warn("--cutoff is above the starting frequency, so the early strain is too weak.")
-    if mode[1] == 0:
-        log.warn("an m = 0 mode holds memory, which integration from psi4 loses.")
     return cutoff
 
 

@@ -37,8 +37,7 @@ class Selection:
 
     def wants(self, mode: Mode, highest_degree: int = 0) -> bool:
         """Whether to read a mode. Those with m = 0 do not oscillate, and are read only by name."""
-        degree, order = self.mode or DOMINANT
-        if mode in ((degree, order), (degree, -order)):
+        if mode in (self.mode, DOMINANT, (2, -2)):
             return True
         return mode[1] != 0 and (self.inclination is not None or mode[0] <= highest_degree)
 
@@ -61,7 +60,7 @@ class Log:
 
 
 def choose_modes(source: Source, selection: Selection, log: Log) -> tuple[Source, Mode]:
-    """The leading mode, and the source with only the radii that have it."""
+    """The mode to use, and the source with only the radii that have it."""
     mode = selection.mode or DOMINANT
     if source.modes == {UNKNOWN_MODE}:
         log.choose(f"Took the file's one wave as the {mode} mode.")

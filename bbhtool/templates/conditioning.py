@@ -15,7 +15,7 @@ CUTOFF_SHARE = 0.75
 
 _FINEST_USEFUL_STEP = 0.1
 _JUNK_LIFETIME = 300.0
-_JUNK_SMOOTHING = 50.0
+_JUNK_SMOOTHING = 36.0
 _JUNK_ROUGHNESS = 0.05
 _CONTINUED_CYCLES = 6
 
@@ -76,12 +76,12 @@ def amplitude_slope(wave: Waveform) -> float | None:
     return float(np.log(growth) / np.log(fast / slow))
 
 
-def junk_end(psi4: Waveform) -> float | None:
+def junk_end(psi4: Waveform, peak_time: float) -> float | None:
     """When the burst from the initial data has passed, or None where there is no such burst.
 
     Junk is what makes |psi4| rough, against its running median, soon after the wave arrives.
     """
-    early = psi4.between(psi4.times[0], 0.4 * psi4.times[0] + 0.6 * psi4.peak_time)
+    early = psi4.between(psi4.times[0], 0.4 * psi4.times[0] + 0.6 * peak_time)
     if early.times.size < 8 or early.times[-1] - early.times[0] < _JUNK_SMOOTHING:
         return None
     stride = max(int(0.5 / early.step), 1)
@@ -97,7 +97,7 @@ def junk_end(psi4: Waveform) -> float | None:
     rough = np.flatnonzero(young & (roughness > max(_JUNK_ROUGHNESS, 2 * usual)))
     if not len(rough) or roughness[young].max() < 10 * _JUNK_ROUGHNESS:
         return None
-    return float(min(times[rough[-1]] + _JUNK_SMOOTHING / 2, times[-1]))
+    return float(min(times[rough[-1]] + _JUNK_SMOOTHING, times[-1]))
 
 
 def lowest_frequency(wave: Waveform) -> float:
