@@ -37,8 +37,13 @@ def read_curve(spec: str, kind: Kind, detector: str | None = None) -> NoiseCurve
             + (f"Did you mean {near[0]}? " if near else "")
             + f"The names are {', '.join(NAMES)}."
         )
-    spectrum = _pick(read_spectra(path)[1], path, label, kind, detector)
-    return as_curve(spectrum, kind, spec)
+    spectra = read_spectra(path)[1]
+    if not spectra:
+        raise InputError(
+            f"{path} holds no noise curve. Give text with a column of frequencies in Hz and a "
+            "column of values, a gwpy FrequencySeries in HDF5, or LIGO_LW XML."
+        )
+    return as_curve(_pick(spectra, path, label, kind, detector), kind, spec)
 
 
 def curves_for(

@@ -8,6 +8,7 @@ import faulthandler
 import os
 import pickle
 import signal
+import time
 import traceback
 import warnings
 from collections.abc import Callable
@@ -22,7 +23,7 @@ T = TypeVar("T")
 
 # Limits on the child: a floor, and a share that grows with the file. CPU time, not wall time,
 # so that a slow disk or a busy machine never looks like damage.
-CPU_SECONDS = 5
+CPU_SECONDS = 10
 CPU_SECONDS_PER_MEGABYTE = 0.5
 MEMORY = 4 << 30
 MEMORY_PER_BYTE = 8
@@ -62,6 +63,17 @@ def isolated(function: Callable[[], T], path: AnyPath, kind: str) -> T:
     if outcome == "failed":
         raise RuntimeError(f"the {kind} reader failed on {path}:\n{value}")
     raise _death(path, kind, os.waitstatus_to_exitcode(status))
+
+
+def note_progress() -> None:
+    """Tell the watchdog that the work is long and not stuck, which earns it more time."""
+    if _in_child:
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_CPU)
+        wanted = max(soft, int(time.process_time() + CPU_SECONDS))
+        if hard == resource.RLIM_INFINITY or wanted <= hard:
+            resource.setrlimit(resource.RLIMIT_CPU, (wanted, hard))
 
 
 def _death(path: AnyPath, kind: str, code: int) -> InputError:

@@ -15,6 +15,8 @@ from bbhtool.io.text import read_text
 from bbhtool.series import Array
 
 _FREQUENCY_ARRAYS = ("frequency_array", "frequencies", "frequency", "freqs", "freq", "f")
+# PyCBC's pipelines scale strain by this, so that its square survives in single precision.
+_PYCBC_RANGE = 2.0**69
 _HERTZ = {"Hz": 1.0, "1 / s": 1.0, "kHz": 1e3, "KHz": 1e3, "khz": 1e3, "mHz": 1e-3}
 
 
@@ -29,7 +31,7 @@ class Spectrum:
 
 
 def read_spectra(path: str) -> tuple[str, list[Spectrum]]:
-    """The file's format in words, and at least one spectrum."""
+    """The file's format in words, and its spectra if it has any."""
     kind = container(path)
     if kind == "hdf5":
         format, spectra = "HDF5", isolated(lambda: _from_hdf5(path), path, "HDF5")
@@ -39,11 +41,6 @@ def read_spectra(path: str) -> tuple[str, list[Spectrum]]:
         format, spectra = "LIGO_LW XML", _from_xml(text, path)
     else:
         format, spectra = "text", _from_text(text, path)
-    if not spectra:
-        raise InputError(
-            f"{path} holds no noise curve. Give text with a column of frequencies in Hz and a "
-            "column of values, a gwpy FrequencySeries in HDF5, or LIGO_LW XML."
-        )
     return format, spectra
 
 
@@ -67,8 +64,6 @@ def _from_hdf5(path: str) -> list[Spectrum]:
 
     spectra = []
     with open_hdf5(path) as file:
-        # PyCBC scales strain by this factor, so that its square survives in single precision.
-        scale = (as_number(file.attrs.get("dynamic_range_factor")) or 1.0) ** -2.0
         found = datasets(file)
         for name, dataset in found.items():
             if dataset.dtype.kind != "f" or not dataset.size or dataset.ndim not in (1, 2):
@@ -93,7 +88,10 @@ def _from_hdf5(path: str) -> list[Spectrum]:
                 continue
             detector = detector_in(f"{name} {as_text(attributes.get('channel', ''))}")
             frequencies = frequencies.astype(float) * (hertz or 1)
-            spectra.append(Spectrum(name, detector, frequencies, values.astype(float) * scale))
+            values = values.astype(float)
+            if "delta_f" in attributes and "psds" in name and np.median(values) > 1e-14:
+                values /= _PYCBC_RANGE**2
+            spectra.append(Spectrum(name, detector, frequencies, values))
     return spectra
 
 

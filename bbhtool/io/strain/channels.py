@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from bbhtool.errors import InputError
 from bbhtool.io.names import detector_of_file, split_prefix
-from bbhtool.io.strain.source import Channel, NotStrain, named_like_strain
+from bbhtool.io.strain.source import Channel, named_like_strain
 
 _LISTED = 12
 
@@ -34,7 +34,7 @@ def choose(
     """One channel for each detector in a file, or for the detector of the file's `prefix`."""
     candidates = strain_channels(channels)
     if not candidates:
-        raise NotStrain(
+        raise InputError(
             f"{path} holds no strain: no real series with a time step. "
             "`bbhtool inspect` says what it does hold."
         )

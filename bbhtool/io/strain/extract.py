@@ -6,15 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bbhtool.errors import InputError
-from bbhtool.io.files import damaged
 from bbhtool.io.strain.channels import answers, choose, strain_channels
 from bbhtool.io.strain.join import check_size
 from bbhtool.io.strain.quality import Stretch, flagged
-from bbhtool.io.strain.source import Channel, Run, Source
+from bbhtool.io.strain.source import EARLIEST_GPS, Channel, Run, Source, check_runs
 from bbhtool.series import Interval, Strain
-
-EARLIEST_GPS = 1e8
-"""A file whose clock starts before this (1983) counts from an origin of its own."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +46,7 @@ def _reading(
 ) -> Reading:
     span = request.span
     runs = source.runs(channel, span) or source.runs(channel, None)
-    if not all(abs(run.start or 0) < 1e11 and run.count < 1 << 48 for run in runs):
-        raise damaged(path, source.format, f"the times of {channel.name} are impossible")
+    check_runs(runs, path, source.format)
     warnings = list(dict.fromkeys(run.warning for run in runs if run.warning))
     renamed = channel.detector not in (None, detector)
     if renamed:

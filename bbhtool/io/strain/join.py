@@ -73,7 +73,7 @@ def join(pieces: list[Piece], event: float | None) -> Joined:
                 f"same instants as {pieces[0].path} ({rate:g} Hz). It was moved onto that grid, "
                 "with a break between the two."
             )
-    gaps = [Stretch(*(start + run / rate), "a gap") for run in runs_where(~covered)]
+    gaps = [Stretch(start + i / rate, start + j / rate, "a gap") for i, j in runs_where(~covered)]
     return Joined(Strain(anchor.detector, start, rate, values), gaps, warnings)
 
 

@@ -69,8 +69,8 @@ def bad_samples(strain: Strain) -> list[Stretch]:
     finite = np.isfinite(values)
     # No detector's strain comes near 10⁻⁹, so beside ordinary strain such a value is a marker.
     filler = finite & (sizes > (1e-9 if typical < 1e-14 else 1e100))
-    found = [stretch(*run, "NaN or infinite samples") for run in runs_where(~finite)]
-    found += [stretch(*run, "filler values") for run in runs_where(filler)]
+    found = [stretch(i, j, "NaN or infinite samples") for i, j in runs_where(~finite)]
+    found += [stretch(i, j, "filler values") for i, j in runs_where(filler)]
     if is_noise_free(values):
         return found
     repeats = runs_where((values[1:] == values[:-1]) & finite[1:] & ~filler[1:]) + np.array([0, 1])
@@ -87,16 +87,16 @@ def bad_samples(strain: Strain) -> list[Stretch]:
 def is_noise_free(values: Array) -> bool:
     """Whether this is a lone signal that rises from zero and dies away, and not data with gaps.
 
-    Noise keeps its level until it is cut or quickly tapered. A signal's envelope does not.
+    Noise fills the high frequencies evenly until it is cut or tapered. A signal does not.
     """
     zeros = values == 0
     if len(values) == 0 or not zeros[-1] or zeros.all() or not np.isfinite(values).all():
         return False
-    signal = np.abs(values[np.argmin(zeros) : len(values) - np.argmin(zeros[::-1])])
-    if signal[-4:].max() > 1e-2 * signal.max():
+    signal = values[np.argmin(zeros) : len(values) - np.argmin(zeros[::-1])]
+    if len(signal) < 36 or np.abs(signal[-4:]).max() > 1e-2 * np.abs(signal).max():
         return False
-    envelope = np.array([part.max() for part in np.array_split(signal, min(32, len(signal)))])
-    return bool(np.median(envelope) < 0.45 * np.sort(envelope)[-1] or len(signal) < len(values) / 8)
+    envelope = [part.max() for part in np.array_split(np.abs(np.diff(signal, 4)), 32)]
+    return bool(np.median(envelope) < 0.2 * max(envelope))
 
 
 def _typical(sizes: Array) -> float:

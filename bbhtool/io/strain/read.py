@@ -14,11 +14,11 @@ from bbhtool.io.files import AnyPath
 from bbhtool.io.names import matching_files, split_prefix, split_spec
 from bbhtool.io.strain.cache import read_cache
 from bbhtool.io.strain.channels import listing
-from bbhtool.io.strain.extract import EARLIEST_GPS, Reading, Request, extract
+from bbhtool.io.strain.extract import Reading, Request, extract
 from bbhtool.io.strain.formats import with_source
 from bbhtool.io.strain.join import Piece, join, lowest_rate
-from bbhtool.io.strain.quality import Stretch, bad_samples, merged
-from bbhtool.io.strain.source import Run
+from bbhtool.io.strain.quality import Stretch, bad_samples, is_noise_free, merged
+from bbhtool.io.strain.source import EARLIEST_GPS, Run
 from bbhtool.io.times import unix_to_gps, utc
 from bbhtool.series import Interval, Strain
 
@@ -176,6 +176,10 @@ def _assembled(
         )
     if not clean:
         return strain
+    if is_noise_free(strain.values):
+        warnings.append(
+            f"{detector} looks like a signal without noise, so its zeros count as data."
+        )
     known = joined.gaps + [flag for reading in readings for flag in reading.flags]
     explained = [each for each in merged(known) if each.effect == "unusable"]
     for stretch in explained:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from bbhtool.errors import InputError
+from bbhtool.io.files import damaged
 from bbhtool.series import Array, Interval
 
 Role = Literal["signal", "quality", "injections", "other"]
@@ -14,9 +14,8 @@ Role = Literal["signal", "quality", "injections", "other"]
 TIME_TOLERANCE = 5e-7
 """Seconds within which two GPS times are the same: two steps of a double near 10⁹."""
 
-
-class NotStrain(InputError):
-    """A sound file that holds something else."""
+EARLIEST_GPS = 1e8
+"""A file whose clock starts before this (1983) counts from an origin of its own."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,12 @@ class Source(Protocol):
 
     def runs(self, channel: Channel, span: Interval | None) -> list[Run]:
         """The channel's runs. Those outside `span` may be left out."""
+
+
+def check_runs(runs: list[Run], path: str, format: str) -> None:
+    """Refuse times and lengths that only damage can produce."""
+    if not runs or not all(abs(run.span[0]) < 1e11 and 0 < run.count < 1 << 40 for run in runs):
+        raise damaged(path, format, "its start time or length is impossible")
 
 
 def role_of(name: str, is_real: bool) -> Role:

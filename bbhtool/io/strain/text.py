@@ -11,7 +11,7 @@ from bbhtool.errors import InputError
 from bbhtool.io.files import damaged
 from bbhtool.io.names import detector_in, split_prefix
 from bbhtool.io.strain.sampling import checked_rate, runs_of_times
-from bbhtool.io.strain.source import Channel, NotStrain, Run, role_of
+from bbhtool.io.strain.source import Channel, Run, role_of
 from bbhtool.io.table import parse_table
 from bbhtool.io.text import read_table
 from bbhtool.series import Array, Interval
@@ -54,7 +54,9 @@ class TextSource:
         self.format = "text with a time column"
         names = table.names or [f"column{n + 1}" for n in range(table.values.shape[1])]
         if re.match(r"f\b|freq", names[0], re.IGNORECASE):
-            raise NotStrain(f"{self.path} holds a spectrum, not strain. Give it as --psd or --asd.")
+            raise InputError(
+                f"{self.path} holds a spectrum, not strain. Give it as --psd or --asd."
+            )
         clock = next((n for n, name in enumerate(names) if re.match(r"(?i)time|gps|t\b", name)), 0)
         rows = _in_order(table.values, clock)
         times = rows[:, clock] * (1e-3 if re.search(r"[(\[_]ms\b", names[clock]) else 1)
@@ -96,6 +98,11 @@ class _Rows:
             if values.shape == (len(rows), 1):
                 return values[:, 0]
         raise damaged(self._path, "text", "it has fewer samples than its header promises")
+
+
+def states_rate(header: str) -> bool:
+    """Whether a text's first lines give a sampling rate, as GWOSC's do."""
+    return _stated(_RATE, header) is not None
 
 
 def _stated(pattern: str, header: str) -> float | None:

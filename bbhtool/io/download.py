@@ -1,0 +1,69 @@
+"""Fetch a file so that it is either whole and readable, or not there at all."""
+
+import secrets
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import requests
+
+from bbhtool.errors import InputError
+from bbhtool.series import Progress
+
+ATTEMPTS = 4
+PAUSE = 1.0  # seconds before the second attempt, doubled for each one after
+TIMEOUT = 20.0  # seconds without a byte
+MAX_BYTES = 4 << 30
+
+_BLOCK = 1 << 18
+
+
+def download(
+    url: str, target: Path, check: Callable[[str], None], step: str, progress: Progress
+) -> None:
+    """Save `url` as `target` once `check(path)` passes. Failures are retried, then raised."""
+    # A name of its own, because the rows of a batch may fetch one file at the same time.
+    partial = target.with_name(f".{secrets.token_hex(8)}.part")
+    for attempt in range(ATTEMPTS):
+        time.sleep(PAUSE * (2**attempt // 2))
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                _fetch(url, partial, step, progress)
+                check(str(partial))
+                partial.replace(target)
+                return
+            finally:
+                partial.unlink(missing_ok=True)
+        except requests.HTTPError as error:
+            status = getattr(error.response, "status_code", 500)
+            cause = f"the server answered {status}"
+            if status < 500 and status not in (408, 429):
+                break
+        except requests.RequestException:
+            cause = "the connection failed or timed out"
+        except InputError:
+            cause = "what arrived is cut off, corrupt or not strain"
+        except OSError as error:
+            raise InputError(
+                f"{target.parent} cannot be written ({error.strerror}). Free some space, or set "
+                "BBHTOOL_CACHE to another folder."
+            ) from None
+    raise InputError(
+        f"{url} could not be downloaded: {cause}. Nothing was kept. Try again later, or download "
+        "the file yourself and give it in place of --event."
+    )
+
+
+def _fetch(url: str, path: Path, step: str, progress: Progress) -> None:
+    with requests.get(url, stream=True, timeout=TIMEOUT) as reply, path.open("wb") as file:
+        reply.raise_for_status()
+        length = reply.headers.get("Content-Length", "")
+        size = int(length) if length.isdecimal() else 0
+        progress(step, 0)
+        for block in reply.iter_content(_BLOCK):
+            if max(size, file.tell()) > MAX_BYTES:
+                raise InputError("too large")
+            file.write(block)
+            progress(step, min(file.tell() / size, 0.99) if size else 0)
+    progress(step, 1)

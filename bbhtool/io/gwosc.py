@@ -1,0 +1,180 @@
+"""`--event`: an event's time and strain from the Gravitational Wave Open Science Center."""
+
+import difflib
+import hashlib
+import json
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+import tenacity
+from gwosc.api import DEFAULT_URL, v2
+
+from bbhtool.errors import InputError
+from bbhtool.io.download import download
+from bbhtool.io.hdf5 import open_hdf5
+from bbhtool.io.names import as_detector
+from bbhtool.io.results import write_file
+from bbhtool.io.strain.describe import describe_strain
+from bbhtool.series import Progress, no_progress
+
+RATE = 4096
+REACH = 32  # seconds on each side of the event that are fetched from a whole run's files
+LOOKUP_ATTEMPTS = 3
+LOOKUP_TIMEOUT = 10.0  # seconds
+
+_BAD_REPLY = (ValueError, LookupError, TypeError, AttributeError)
+
+
+@dataclass(frozen=True)
+class Release:
+    """What GWOSC says of an event."""
+
+    time: float  # GPS
+    urls: dict[str, list[str]]  # by detector; empty where the detector's strain is not public
+
+
+def fetch_event(
+    name: str,
+    progress: Progress = no_progress,
+    *,
+    strain: bool = True,
+    detectors: Sequence[str] = (),
+) -> tuple[float, list[str], list[str]]:
+    """The event's GPS time, `H1:FILE` for each cached file of its strain, and warnings.
+
+    With `strain` false only the time is looked up. `detectors` limits what is downloaded.
+    """
+    name = re.sub(r"^gw", "GW", name.strip(), flags=re.IGNORECASE)
+    if not re.fullmatch(r"\w[\w.@-]{0,80}", name, re.ASCII):
+        raise InputError(f"--event {name!r} is not the name of an event. Give one like GW150914.")
+    progress(f"Looking up {name}", 0)
+    release, warnings = _release(name)
+    progress(f"Looking up {name}", 1)
+    if not strain:
+        return release.time, [], warnings
+    public = [detector for detector, urls in release.urls.items() if urls]
+    missing = [each for each in detectors or release.urls if each not in public]
+    if not public or (detectors and missing):
+        raise InputError(
+            f"GWOSC has no strain of {name}{' from ' * bool(missing)}{', '.join(missing)}. "
+            + (f"Choose from {', '.join(public)}." if public else "Give the files yourself.")
+        )
+    warnings += [f"GWOSC lists {each} for {name}, but has no strain from it." for each in missing]
+    specs = [
+        f"{detector}:{_cached(url, f'Downloading {detector}', progress)}"
+        for detector in detectors or public
+        for url in release.urls[detector]
+    ]
+    return release.time, specs, warnings
+
+
+def cache_folder() -> Path:
+    """`$BBHTOOL_CACHE`, or else `bbhtool` in the user's cache folder."""
+    general = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    folder = os.environ.get("BBHTOOL_CACHE") or f"{general}/bbhtool"
+    return Path(os.path.expanduser(folder))  # noqa: PTH111 (Path raises where there is no home)
+
+
+class _Session(requests.Session):
+    """Gives up in seconds. The gwosc client alone waits two minutes on a node with no network."""
+
+    def __init__(self, attempts: int) -> None:
+        super().__init__()
+        self.attempts = attempts
+
+    def get(self, url: str | bytes, *args: Any, **kwargs: Any) -> requests.Response:
+        for _ in range(self.attempts):
+            with suppress(requests.ConnectionError, requests.Timeout):
+                return super().get(url, **{**kwargs, "timeout": LOOKUP_TIMEOUT})
+        raise requests.ConnectionError(url)
+
+
+def _release(name: str) -> tuple[Release, list[str]]:
+    """GWOSC's answer of today, or with a warning the one that was kept last time."""
+    host = os.environ.get("GWOSC_SERVER_URL", DEFAULT_URL).rstrip("/")
+    record = cache_folder() / "events" / f"{name}.json"
+    kept = None
+    with suppress(OSError, *_BAD_REPLY):
+        kept = _checked(**json.loads(record.read_text()))
+    try:
+        with _Session(1 if kept else LOOKUP_ATTEMPTS) as session:
+            release = _look_up(name, {"host": host, "session": session})
+    except InputError:
+        raise
+    except (requests.RequestException, tenacity.RetryError, *_BAD_REPLY) as error:
+        offline = isinstance(error, requests.ConnectionError)
+        cause = f"{host} cannot be reached" if offline else f"{host} gives no usable answer"
+        if kept:
+            return kept, [f"{cause}, so {name} is taken from the cache in {cache_folder()}."]
+        raise InputError(
+            f"{cause}, and {name} is not in the cache ({cache_folder()}). Run this once with a "
+            "network, or give the strain files and --time in place of --event."
+        ) from None
+    if release != kept:
+        with suppress(InputError):  # a read-only cache still serves; a download will say so
+            write_file(record, lambda path: path.write_text(json.dumps(asdict(release))))
+    return release, []
+
+
+def _look_up(name: str, service: dict[str, Any]) -> Release:
+    try:
+        event = v2.fetch_event_version(name, **service)
+    except requests.HTTPError as error:
+        if getattr(error.response, "status_code", None) == 404:
+            raise _unknown(name, service) from None
+        raise
+    time = float(event["gps"])
+    files = list(v2.fetch_event_strain_data(name, sample_rate=RATE, format="hdf5", **service))
+    urls: dict[str, list[str]] = {detector: [] for detector in event["detectors"]}
+    for file in sorted(files, key=lambda file: -file["duration"]):  # so the shortest is kept
+        urls[file["detector"]] = [file["download_url"]]
+    if not files:  # recent events have no files of their own, only those of their observing run
+        start, end = time - REACH, time + REACH
+        for file in v2.fetch_run_strain_files(event.get("run"), None, start, end, RATE, **service):
+            if file["detector"] in urls:
+                urls[file["detector"]].append(file["hdf5_url"])
+    return _checked(time, dict(sorted(urls.items())))
+
+
+def _checked(time: float, urls: dict[str, list[str]]) -> Release:
+    on_the_web = (urlsplit(url).scheme in ("http", "https") for url in chain(*urls.values()))
+    if not (0 < time < 2**31 and all(on_the_web) and all(as_detector(key) == key for key in urls)):
+        raise ValueError("not an event")
+    return Release(time, urls)
+
+
+def _unknown(name: str, service: dict[str, Any]) -> InputError:
+    names: list[str] = []
+    with suppress(requests.RequestException, tenacity.RetryError, *_BAD_REPLY):
+        events = v2.fetch_event_versions(pagesize=500, **service)
+        names = sorted({str(event["name"]) for event in events})
+    near = [each for each in names if name in each] + difflib.get_close_matches(name, names)
+    advice = f"Did you mean {' or '.join(list(dict.fromkeys(near))[:3])}?"
+    return InputError(
+        f"--event {name}: GWOSC knows no event of that name. "
+        + (advice if near else "Give a name from its event portal, such as GW150914.")
+    )
+
+
+def _cached(url: str, step: str, progress: Progress) -> Path:
+    # Releases reuse file names, so each address gets a folder of its own.
+    folder = hashlib.sha256(url.encode()).hexdigest()[:12]
+    name = re.sub(r"[^\w.-]", "_", urlsplit(url).path.rpartition("/")[2]).strip(".")[-120:]
+    path = cache_folder() / "strain" / folder / (name or "strain.hdf5")
+    with suppress(InputError), open_hdf5(path):  # not there, or cut off since
+        return path
+    download(url, path, _check_strain, step, progress)
+    return path
+
+
+def _check_strain(path: str) -> None:
+    if describe_strain(path) is None:
+        raise InputError(f"{path} holds no strain")
