@@ -18,16 +18,17 @@ REGIONS = {0.9: "#9cc7e6", 0.5: "#0b62a4"}
 LARGEST_CLOSE_UP = 1000.0  # square degrees in the 90% region
 
 
-def sky_plots(sky: SkyMap) -> list[Plot]:
+def sky_plots(sky: SkyMap, doubt: str = "") -> list[Plot]:
+    """`doubt` says why the map may point at nothing, and is written on it."""
     caption = "The smallest regions that hold the source with 50% and 90% probability."
-    plots = [Plot("sky", caption, partial(draw_sky, sky), "Sky")]
-    if sky.area(0.9) < LARGEST_CLOSE_UP:
+    plots = [Plot("sky", caption, partial(draw_sky, sky, doubt), "Sky")]
+    if not doubt and sky.area(0.9) < LARGEST_CLOSE_UP:
         caption = "Close-up of the most probable direction. Parts of the region may lie outside it."
         plots.append(Plot("sky_close_up", caption, partial(draw_close_up, sky), "Sky"))
     return plots
 
 
-def draw_sky(sky: SkyMap) -> "Figure":
+def draw_sky(sky: SkyMap, doubt: str = "") -> "Figure":
     """A Mollweide projection with 12 h in the middle."""
     figure, axes = style.new_figure(height=3.8)
     x, y = np.linspace(-2, 2, 720), np.linspace(-1, 1, 360)
@@ -53,6 +54,7 @@ def draw_sky(sky: SkyMap) -> "Figure":
         axes.text(across[1] - 0.05, up[1] * 1.06, label, ha="right", va="center", size=9)
     axes.set(xlim=(-2.25, 2.03), ylim=(-1.03, 1.03), xticks=[], yticks=[], frame_on=False)
     axes.set(xlabel="Right ascension", ylabel="Declination")
+    axes.set_title(doubt, size=11, color=style.ALERT, weight="bold")
     return figure
 
 

@@ -17,6 +17,8 @@ DETECTOR_COLOURS = {
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 DATA_COLOUR = "#a3a9b0"
+MUTED = "#6b7480"
+ALERT = "#b3261e"
 INK = "#1c2330"
 WIDTH = 6.0  # inches: two fit side by side on a desktop, and one is legible on a phone
 DPI = 150
@@ -49,3 +51,14 @@ def new_figure(
         for axis in (panel.xaxis, panel.yaxis):
             axis.label.set_fontsize(11)
     return figure, axes
+
+
+def frequency_ticks(axis: Any, band: tuple[float, float]) -> None:
+    """Label a logarithmic axis with plain numbers, as many as its range has room for."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    ratio = band[1] / band[0]
+    steps = (1,) if ratio > 300 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from bbhtool.reports import style
 from bbhtool.series import Array, Interval
 
 QUALITY = 8.0  # about two and a half cycles to a tile: a merger's last cycles stay apart
@@ -64,17 +65,11 @@ def energy_map(
 
 def draw_energy(axes: Any, times: Array, whitened: Array, axis: TimeAxis, band: Interval) -> Any:
     """Draw the map on `axes`, with its frequency axis. Returns the image, for a colour bar."""
-    from matplotlib.ticker import LogLocator, NullLocator
-
     columns, frequencies, energy = energy_map(times, whitened, axis.span, band)
     image = axes.pcolormesh(
         axis.scaled(columns), frequencies, energy, vmin=0, vmax=FULL_SCALE, cmap="viridis"
     )
     axes.set(yscale="log", ylim=band, ylabel="Frequency [Hz]")
-    decades = np.log10(band[1] / band[0])
-    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
-    axes.yaxis.set_major_locator(LogLocator(subs=steps))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_locator(NullLocator())
+    style.frequency_ticks(axes.yaxis, band)
     axes.grid(False)
     return image
