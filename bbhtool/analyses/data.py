@@ -1,7 +1,7 @@
 """From files and options to whitened data: the one route for every command that reads strain."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +11,9 @@ from bbhtool.errors import InputError
 from bbhtool.io.curves import curves_for
 from bbhtool.io.strain import StrainSet, read_strain
 from bbhtool.noise.conditioning import Conditioned, condition
-from bbhtool.noise.layout import GROUND_GRID, GROUND_READ, check_hints, hull, plan_layout
+from bbhtool.noise.layout import GROUND_GRID, GROUND_READ, Layout, check_hints, hull, plan_layout
 from bbhtool.noise.segment import Segment
+from bbhtool.reconstruction.extent import Extent
 from bbhtool.series import Array, Interval, NoiseCurve, Progress, Strain, no_progress
 
 Source = str | Strain
@@ -48,6 +49,7 @@ def load_segment(
     mass: float | None = None,
     cover: Interval | None = None,
     widen: bool = False,
+    settle: Callable[[Layout], Extent] | None = None,
     single: bool = False,
     detectors: Sequence[str] = (),
     progress: Progress = no_progress,
@@ -55,7 +57,8 @@ def load_segment(
     """Read the strain around the event and whiten it.
 
     `curves` are noise curves in memory, and win over `psd` and `asd`. `single` insists on one
-    detector, and `detectors` keeps only those named. See `condition` for `cover` and `widen`.
+    detector, and `detectors` keeps only those named. `settle` gives the window and band to use,
+    once the data's rate is known. See `condition` for `cover` and `widen`.
     """
     check_hints(band, window, mass)
     files, time, warnings = _locate(files, time, event, progress)
@@ -70,6 +73,9 @@ def load_segment(
     guess = hull((GROUND_GRID[1] - GROUND_READ, GROUND_GRID[0] + GROUND_READ), cover or (0, 0))
     found = read(guess)
     rate = max(strain.rate for strain in found.strains.values())
+    if settle:
+        extent = settle(plan_layout(rate, band, window, mass))
+        window, band = extent.window, extent.band
     reach = plan_layout(rate, band, window, mass, cover).reach
     if hull(reach, guess) != guess:
         found = read(reach)

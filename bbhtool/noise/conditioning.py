@@ -12,8 +12,9 @@ from bbhtool.noise import screening
 from bbhtool.noise.glitches import Glitch, describe_glitches, find_glitches, merge_glitches
 from bbhtool.noise.layout import Layout, hull, plan_layout
 from bbhtool.noise.psd import Spectrum, estimate_psd
+from bbhtool.noise.sampling import find_runs, resample, without
 from bbhtool.noise.segment import Grid, Segment
-from bbhtool.noise.whitening import USABLE_NYQUIST, Whitener, find_runs, resample, without
+from bbhtool.noise.whitening import USABLE_NYQUIST, Whitener
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
 # Lengths are in the layout's unit, which is one second for ground detectors.

@@ -8,8 +8,8 @@ import numpy as np
 
 from bbhtool.noise.layout import hull
 from bbhtool.noise.psd import windowed_spectra
+from bbhtool.noise.sampling import find_runs
 from bbhtool.noise.segment import Grid
-from bbhtool.noise.whitening import find_runs
 from bbhtool.series import Array, Interval
 
 TILE_LENGTHS = (1 / 64, 1 / 16, 1 / 4)  # in the layout's unit

@@ -26,6 +26,7 @@ class Layout:
     band: Interval
     grid: Interval
     read: float  # seconds of data to whiten and to estimate the PSD from
+    doubt: float  # how far the merger may be from the time given
     core: Interval  # a detector without data here has missed the event
     protected: Interval  # whatever lies here is the event, not a glitch
     unit: float  # filters and tapers scale with it: one second for ground detectors
@@ -89,7 +90,7 @@ def plan_layout(
             f"The analysis needs {read:g} s of data, which at {data_rate:g} Hz is over the limit "
             f"of {MAX_READ_SAMPLES} samples. Check --mass and --window, or downsample the data."
         )
-    return Layout(rate, band, grid, read, core, protected, unit, ground)
+    return Layout(rate, band, grid, read, doubt, core, protected, unit, ground)
 
 
 def check_hints(band: Interval | None, window: Interval | None, mass: float | None) -> None:

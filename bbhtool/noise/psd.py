@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
+from bbhtool.noise.sampling import Run
 from bbhtool.series import Array, NoiseCurve
 
 FEWEST_AVERAGES = 6.0
@@ -22,9 +23,6 @@ FALSE_LINES = 3e-4  # per bin
 # Hann windows: the span of data, in window lengths, and the width in bins, of one independent value
 INDEPENDENT_SPAN = 0.52
 INDEPENDENT_BINS = 1.94
-
-Run = tuple[int, int]
-"""The first sample of a stretch, and the one after its last."""
 
 
 @dataclass(frozen=True)

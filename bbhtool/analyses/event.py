@@ -1,0 +1,144 @@
+"""`reconstruct` and `network`: what waveform did the detectors see?"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from threadpoolctl import threadpool_limits
+
+from bbhtool.analyses.data import Loaded, Source, load_segment
+from bbhtool.analyses.event_methods import Estimator, settle_extent
+from bbhtool.analyses.event_request import FLAT, SEARCHING, Request
+from bbhtool.analyses.outcome import Outcome
+from bbhtool.detectors.described import describe_detectors
+from bbhtool.errors import InputError
+from bbhtool.io.cross_spectra import read_cross_spectra
+from bbhtool.io.skymap import write_skymap
+from bbhtool.io.waveforms import waveform_files
+from bbhtool.reconstruction.bases import DEFAULT_WAVELET
+from bbhtool.reconstruction.extent import Extent, choose_extent
+from bbhtool.reconstruction.measure import measure
+from bbhtool.reconstruction.measurement import Measurement
+from bbhtool.reconstruction.scene import Scene
+from bbhtool.reports.event_report import event_results, event_tables
+from bbhtool.reports.event_summary import event_summary, event_warnings
+from bbhtool.series import Progress, no_progress
+
+
+class OneDetectorError(InputError):
+    """`network` was given, or was left with, a single detector."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The series for a caller in Python, and the outcome for a results folder."""
+
+    measurement: Measurement
+    outcome: Outcome
+
+
+def analyse(
+    command: Literal["reconstruct", "network"],
+    files: Sequence[Source] = (),
+    time: float | None = None,
+    *,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Analysis:
+    """Reconstruct one event. `options` are the fields of `Request`."""
+    request = Request(**options)
+    custom = describe_detectors(request.geometry)
+    cross_spectra, cross_inputs = read_cross_spectra(request.csd)
+    # Sums split over threads round differently, and a search can amplify that.
+    with threadpool_limits(1):
+        loaded = _load(command, files, time, request, progress)
+        scene = Scene.arrange(loaded.conditioned, custom, cross_spectra)
+        layout = loaded.conditioned.layout
+        asked = settle_extent(request, layout)
+        extent = choose_extent(layout, scene.segment.band, asked.window, asked.band)
+        estimator = Estimator(request, scene, progress)
+        truth = estimator.read_signals(request.truth, "--truth") if request.truth else None
+        found = estimator.run(extent)
+        slides = estimator.slides() if request.slides else None
+        measurement = measure(scene, request.method, found, extent, request.method in FLAT, truth)
+
+    warnings = [*loaded.warnings, *scene.warnings, *estimator.warnings]
+    outcome = Outcome(
+        command,
+        event_results(measurement, request.direction, slides),
+        settings=_settings(request, loaded, asked),
+        inputs=[*loaded.inputs, *cross_inputs, *estimator.inputs],
+        warnings=warnings + event_warnings(measurement),
+        summary=event_summary(measurement, slides),
+        files=_files(measurement, request),
+        tables=event_tables(measurement),
+    )
+    return Analysis(measurement, outcome)
+
+
+def _load(
+    command: str, files: Sequence[Source], time: float | None, request: Request, progress: Progress
+) -> Loaded:
+    single, fixed = command == "reconstruct", _has_fixed_extent(request)
+    if single and (request.method == "gursel-tinto" or request.direction or request.slides):
+        raise InputError(
+            "A direction, time slides and --method gursel-tinto need several detectors. "
+            "Use `bbhtool network`."
+        )
+    loaded = load_segment(
+        files,
+        time,
+        event=request.event,
+        channel=request.channel,
+        gps_start=request.gps_start,
+        psd=request.psd,
+        asd=request.asd,
+        curves=request.curves,
+        band=request.band,
+        window=request.window,
+        mass=request.mass,
+        widen=fixed and not request.gaussian,
+        settle=partial(settle_extent, request) if fixed else None,
+        single=single,
+        detectors=request.detector,
+        progress=progress,
+    )
+    names, dropped = loaded.segment.detectors, loaded.conditioned.dropped
+    if not single and len(names) == 1:
+        reasons = "".join(f"{line} " for line in loaded.conditioned.warnings[: len(dropped)])
+        raise OneDetectorError(
+            f"{reasons}A network needs two detectors or more, and there is usable strain of "
+            f"{names[0]} only. Add another detector's file, or use `bbhtool reconstruct`."
+        )
+    return loaded
+
+
+def _has_fixed_extent(request: Request) -> bool:
+    return request.method not in SEARCHING and not request.prior
+
+
+def _settings(request: Request, loaded: Loaded, extent: Extent) -> dict[str, Any]:
+    grid = loaded.segment.grid
+    settings: dict[str, Any] = {
+        "time": loaded.time,
+        "rate": grid.rate,
+        "analysed_span": (grid.start, grid.start + grid.duration),
+        "analysed_band": loaded.segment.band,
+    }
+    if _has_fixed_extent(request) and not request.gaussian:
+        settings |= {"window": extent.window, "band": extent.band}
+        if request.method in ("projection", "gaussian"):
+            settings["wavelet"] = request.wavelet or DEFAULT_WAVELET
+    return settings
+
+
+def _files(measurement: Measurement, request: Request) -> dict[str, Callable[[Path], None]]:
+    files = waveform_files(measurement, request.format)
+    if sky := measurement.reconstruction.sky:
+        names = list(measurement.detectors)
+        files["skymap.fits"] = partial(
+            write_skymap, sky=sky, gps=measurement.time, detectors=names, name=request.event
+        )
+    return files

@@ -1,0 +1,165 @@
+"""Run the method that was asked for, with the files that its prior needs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bbhtool.analyses.data import record_array
+from bbhtool.analyses.event_request import SEARCHING, Request, Signals
+from bbhtool.errors import InputError
+from bbhtool.io.strain import read_strain
+from bbhtool.noise.layout import Layout
+from bbhtool.reconstruction.adaptive import Slides, reconstruct, time_slides
+from bbhtool.reconstruction.bandpass import bandpass
+from bbhtool.reconstruction.bases import DEFAULT_WAVELET, DenseBasis, require_bins
+from bbhtool.reconstruction.extent import Extent, choose_extent
+from bbhtool.reconstruction.gaussian import merger_prior, own_prior
+from bbhtool.reconstruction.inspiral import join_inspiral
+from bbhtool.reconstruction.linear import Problem, fit
+from bbhtool.reconstruction.projection import projection
+from bbhtool.reconstruction.response import Response
+from bbhtool.reconstruction.result import Hints, Reconstruction
+from bbhtool.reconstruction.scene import Scene
+from bbhtool.series import Progress, Strain
+
+MAX_DRAWN_VALUES = 2**27  # over all rows: a gigabyte
+# A survey's prior is fitted in mass, time and size, which noise can also profit from.
+SURVEY_TRIALS = 300
+
+
+def settle_extent(request: Request, layout: Layout) -> Extent:
+    """The window and band of a linear method, or of any method's band-pass SNR."""
+    window, band = request.window, request.band
+    if request.gaussian:
+        window, band = request.gaussian.span, layout.band
+    elif request.method == "gursel-tinto":
+        window, band = window or (None if request.mass else layout.protected), layout.band
+    extent = choose_extent(layout, layout.band, window, band, request.mass)
+    if request.method in ("projection", "gaussian") and not (request.prior or request.gaussian):
+        require_bins(extent.bins)
+    return extent
+
+
+class Estimator:
+    """One request on one scene. `inputs` and `warnings` grow with the files that it reads."""
+
+    def __init__(self, request: Request, scene: Scene, progress: Progress) -> None:
+        self.request, self.scene, self.progress = request, scene, progress
+        self.rng = np.random.default_rng(request.seed)
+        self.hints = Hints(request.window, request.mass, request.direction, request.draws)
+        self.inputs: list[dict[str, Any]] = []
+        self.warnings: list[str] = []
+        per_draw = (len(scene.sites) + 2) * len(scene.segment.grid.frequencies)
+        if request.draws * per_draw > MAX_DRAWN_VALUES:
+            raise InputError(
+                f"--draws {request.draws} over {scene.segment.grid.duration:g} s would take more "
+                f"than a gigabyte. Use at most {MAX_DRAWN_VALUES // per_draw}."
+            )
+
+    def run(self, extent: Extent) -> Reconstruction:
+        request, network = self.request, self.scene.network
+        if request.method in SEARCHING:
+            return self._search(request.method, self.hints)
+        if network is None:
+            return self._linear(Response.alone(), extent)
+        # A linear method neither finds a direction nor tells a wave from a glitch.
+        guide = self._search("burst", replace(self.hints, draws=min(request.draws, 32)))
+        direction = request.direction or guide.direction
+        assert direction is not None and guide.coherence is not None
+        found = self._linear(Response.toward(network, direction), extent)
+        glitch = not guide.coherence.coherent and bool(guide.coherence.transients)
+        return replace(
+            found, sky=guide.sky, coherence=guide.coherence, detected=found.detected and not glitch
+        )
+
+    def slides(self) -> Slides:
+        request, scene = self.request, self.scene
+        if scene.network is None:
+            raise InputError("--slides needs detectors at two sites or more. Leave it out.")
+        return time_slides(
+            scene.surroundings,
+            scene.network,
+            request.method,
+            self.hints,
+            request.slides,
+            self.rng,
+            self.progress,
+        )
+
+    def read_signals(self, signals: Signals, option: str) -> dict[str, Strain]:
+        """Noise-free strain around the event, in which zeros are zeros."""
+        grid, names = self.scene.surroundings.grid, self.scene.conditioned.segment.detectors
+        if not isinstance(signals, str):
+            self.inputs += [record_array(option.strip("-"), one.values) for one in signals]
+            return {strain.detector: strain for strain in signals}
+        start = grid.reference + grid.start
+        try:
+            found = read_strain([signals], (start, start + grid.duration), clean=False)
+        except InputError as error:
+            if len(names) > 1:
+                raise InputError(f"{option}: {error}") from None
+            # With one detector, a file that names none can only be meant for it.
+            try:
+                found = read_strain(
+                    [f"{names[0]}:{signals}"], (start, start + grid.duration), clean=False
+                )
+            except InputError:
+                raise InputError(f"{option}: {error}") from None
+        self.inputs += found.inputs
+        return dict(found.strains)
+
+    def _search(self, method: str, hints: Hints) -> Reconstruction:
+        return reconstruct(
+            self.scene.segment, self.scene.network, method, hints, self.rng, self.progress
+        )
+
+    def _linear(self, response: Response, extent: Extent) -> Reconstruction:
+        request, segment = self.request, self.scene.segment
+        wavelet = request.wavelet or DEFAULT_WAVELET
+        if request.method == "projection":
+            return projection(segment, response, extent, self.rng, request.draws, wavelet)
+        if request.method != "gaussian":
+            return bandpass(segment, response, extent, self.rng, request.draws)
+        if request.gaussian:
+            self.inputs.append(record_array("mean", request.gaussian.mean))
+            self.inputs.append(record_array("covariance", request.gaussian.covariance))
+            return own_prior(segment, response, request.gaussian, self.rng, request.draws)
+        if request.prior:
+            return self._survey_prior(request.prior, response)
+        assert request.mass is not None
+        doubt, inspiral = self.scene.conditioned.layout.doubt, None
+        if request.inspiral:
+            strains = self.read_signals(request.inspiral, "--inspiral")
+            inspiral = join_inspiral(strains, segment, response, extent.window[1])
+            if inspiral.end + inspiral.period >= extent.window[1]:
+                inspiral = join_inspiral(strains, segment, response, -doubt)
+                self.warnings.append(
+                    f"--inspiral runs past the merger, so only its part before {-doubt:+.3g} s "
+                    "was used."
+                )
+        start, end = np.clip([-doubt, doubt], *extent.window)
+        return merger_prior(
+            segment,
+            response,
+            extent,
+            request.mass,
+            (start, end),
+            self.rng,
+            request.draws,
+            wavelet,
+            inspiral,
+        )
+
+    def _survey_prior(self, path: str, response: Response) -> Reconstruction:
+        from bbhtool.io.prior import read_prior
+        from bbhtool.templates.prior import fit_prior
+
+        request, segment = self.request, self.scene.segment
+        prior, record = read_prior(path)
+        self.inputs.append(record)
+        basis = fit_prior(prior, segment, request.mass, request.window, response.delays.tolist())
+        problem = Problem(segment, response, DenseBasis(basis.spectra), basis.span)
+        variances = np.tile(basis.variances, response.polarizations)
+        ln_bayes = problem.ln_evidence(variances) - np.log(SURVEY_TRIALS)
+        return fit(problem, variances, self.rng, request.draws, ln_bayes)

@@ -1,0 +1,82 @@
+"""waveforms.hdf5, and the same strain as GWF and text."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import h5py
+
+from bbhtool.io.strain import write_strain
+from bbhtool.io.strain.write import add_time_series
+from bbhtool.reconstruction.measurement import Band, DetectorMeasurement, Measurement, Polarizations
+from bbhtool.series import Array, Strain
+
+AddSeries = Callable[[str, Array], h5py.Dataset]
+
+
+def waveform_files(
+    measurement: Measurement, formats: Sequence[str] = ()
+) -> dict[str, Callable[[Path], None]]:
+    """A writer for waveforms.hdf5, and for the files of each further format."""
+    files: dict[str, Callable[[Path], None]] = {
+        "waveforms.hdf5": partial(write_waveforms, measurement=measurement)
+    }
+    strains = {name: detector.strain for name, detector in measurement.detectors.items()}
+    waves = {}
+    if found := measurement.polarizations:
+        start, rate = _sampling(measurement)
+        waves = {
+            "PLUS": Strain("plus", start, rate, found.plus.estimate),
+            "CROSS": Strain("cross", start, rate, found.cross.estimate),
+        }
+    if "gwf" in formats:
+        files["waveforms.gwf"] = partial(write_strain, strains=strains | waves, format="gwf")
+    if "txt" in formats:
+        # Detectors may differ in their sample times, so each has a file of its own.
+        groups = {name: {name: strain} for name, strain in strains.items()}
+        for name, group in (groups | ({"polarizations": waves} if waves else {})).items():
+            files[f"waveforms-{name}.txt"] = partial(write_strain, strains=group, format="txt")
+    return files
+
+
+def write_waveforms(path: Path, measurement: Measurement) -> None:
+    """Every series, as gwpy's `TimeSeries.read(file, path=...)` opens it."""
+    with h5py.File(path, "w", locking=False) as file:
+        start, rate = _sampling(measurement)
+        add = partial(add_time_series, file, start=start, rate=rate)
+        for name, detector in measurement.detectors.items():
+            _add_detector(file, add, name, detector)
+        if measurement.polarizations:
+            _add_polarizations(file, add, measurement.polarizations)
+
+
+def _sampling(measurement: Measurement) -> tuple[float, float]:
+    return measurement.time + measurement.times[0], measurement.segment.grid.rate
+
+
+def _add_detector(file: h5py.File, add: AddSeries, name: str, found: DetectorMeasurement) -> None:
+    strain = found.strain
+    add_time_series(file, f"{name}/strain", strain.values, strain.start, strain.rate)
+    _add_band(add, f"{name}/whitened", found.whitened)
+    add(f"{name}/whitened_data", found.data)
+    add(f"{name}/whitened_residual", found.residual)
+    file.create_dataset(f"{name}/draws", data=found.draws())
+    low, step = found.frequencies[0], found.frequencies[1] - found.frequencies[0]
+    psd = file.create_dataset(f"{name}/psd", data=found.psd)
+    psd.attrs.update(x0=low, dx=step, xunit="Hz", unit="1 / Hz", name=f"{name}/psd")
+
+
+def _add_polarizations(file: h5py.File, add: AddSeries, found: Polarizations) -> None:
+    _add_band(add, "plus", found.plus)
+    _add_band(add, "cross", found.cross)
+    _add_band(add, "dominant", found.dominant.strain)
+    _add_band(add, "weak", found.weak.strain)
+    # gwpy passes every attribute of a series to its constructor, so these go on the file.
+    file.attrs.update(asdict(found.direction), dominant_psi=found.dominant_psi)
+
+
+def _add_band(add: AddSeries, name: str, band: Band) -> None:
+    add(name, band.estimate)
+    add(f"{name}_lower", band.lower)
+    add(f"{name}_upper", band.upper)
