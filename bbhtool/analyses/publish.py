@@ -52,7 +52,7 @@ def publish(
     figures = outcome.figures if plots else ()
     files: dict[str, Writer] = dict(outcome.files)
     files |= {f"{plot.name}.png": partial(_write_plot, plot) for plot in figures}
-    report["files"] = [*files, PAGE, REPORT]
+    report["outputs"] = [*files, PAGE, REPORT]
     files[PAGE] = lambda path: write_page(
         path, report, outcome.summary, figures, outcome.tables, command_line
     )

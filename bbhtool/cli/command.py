@@ -16,7 +16,7 @@ from bbhtool.cli.catalogue import COMMANDS
 from bbhtool.cli.config import ALTERNATIVES, Config, checksums_of, key_of, read_config
 from bbhtool.cli.deliver import Finished, deliver
 from bbhtool.cli.progress import ProgressBar
-from bbhtool.cli.values import Source, locate
+from bbhtool.cli.values import Source, files_of
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT, check_folder
 
@@ -61,9 +61,8 @@ class AnalysisCommand(click.Command):
 
     def carry_out(self, ctx: click.Context, watched: bool) -> Finished:
         """Run the analysis and write its files."""
-        assert self.callback is not None
         config = ctx.meta.get(CONFIG, Config())
-        values = self._values(ctx)
+        values = self.own_values(ctx)
         sources = list(self._sources(values))
         folder, plots = ctx.params["output"], not ctx.params["no_plots"]
         if folder is None and self.output_rule == "event" and values.get("time") is not None:
@@ -75,22 +74,23 @@ class AnalysisCommand(click.Command):
 
         with closing(ProgressBar(watched)) as progress:
             call = Invocation(progress, folder, plots, not watched, config.path, config.detectors)
-            outcome: Outcome = self.callback(call, **values)
-
-        given = {key_of(param): values[str(param.name)] for param in self.own_params}
-        described = {"detectors": config.detectors} if config.detectors else {}
-        outcome = replace(
-            outcome,
-            settings={**given, **outcome.settings, **described},
-            warnings=[*outcome.warnings, *_changed_inputs(config, outcome)],
-        )
+            outcome = self.analyse(call, values)
+        outcome = replace(outcome, warnings=[*outcome.warnings, *_changed_inputs(config, outcome)])
         if folder is None and self.output_rule == "event":
             folder = _event_folder(outcome.settings["time"])
         line = self._command_line(values, folder, config, plots)
         report = publish(outcome, folder, plots=plots, command_line=line, protected=sources)
         return Finished(outcome, report, folder)
 
-    def _values(self, ctx: click.Context) -> dict[str, Any]:
+    def analyse(self, call: Invocation, values: Mapping[str, Any]) -> Outcome:
+        """The outcome for these values of the options, with each of them among its settings."""
+        assert self.callback is not None
+        outcome: Outcome = self.callback(call, **values)
+        given = {key_of(param): values[str(param.name)] for param in self.own_params}
+        described = {"detectors": call.detectors} if call.detectors else {}
+        return replace(outcome, settings={**given, **outcome.settings, **described})
+
+    def own_values(self, ctx: click.Context) -> dict[str, Any]:
         """The command's own options, less the config's where the command line has a rival."""
         values = {str(param.name): ctx.params[str(param.name)] for param in self.own_params}
         for keys in ALTERNATIVES:
@@ -110,8 +110,7 @@ class AnalysisCommand(click.Command):
             value = values[str(param.name)]
             if isinstance(param.type, Source) and value:
                 for source in value if isinstance(value, tuple) else [value]:
-                    if found := locate(source, Path()):
-                        yield found[1]
+                    yield from files_of(source)
 
     def _command_line(
         self, values: Mapping[str, Any], folder: Path | None, config: Config, plots: bool

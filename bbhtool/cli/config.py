@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.cli.values import Source, locate
+from bbhtool.cli.values import Source, rebased
 from bbhtool.errors import InputError
 from bbhtool.reports.document import FORMAT_VERSION
 
@@ -55,11 +55,14 @@ def read_config(path: Path, ctx: click.Context) -> Config:
         del given["detectors"]
         if not all(isinstance(table, dict) for table in detectors.values()):
             raise InputError(f"{path}: describe each detector in its own table, [detectors.X1].")
-    options = {
-        str(params[key].name): _checked(path, params[key], value, folder, ctx)
-        for key, value in given.items()
-        if key in params and value not in (None, [])
-    }
+    try:
+        options = {
+            str(params[key].name): as_typed(params[key], value, ctx, folder)
+            for key, value in given.items()
+            if key in params and value not in (None, [])
+        }
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     return Config(path, options, detectors if isinstance(detectors, dict) else {}, checksums)
 
 
@@ -143,37 +146,25 @@ def _from_toml(path: Path, content: dict[str, Any], ctx: click.Context) -> dict[
     return shared | own
 
 
-def _checked(
-    path: Path, param: click.Parameter, value: Any, folder: Path, ctx: click.Context
-) -> Any:
-    """The value as the command line would spell it, so that both pass the same checks."""
-    key = key_of(param)
+def as_typed(param: click.Parameter, value: Any, ctx: click.Context, folder: Path = Path()) -> Any:
+    """A value as the command line would spell it, so that both pass the same checks.
 
-    def spelled(item: Any) -> Any:
-        if isinstance(item, list) and param.nargs > 1 and item is not value:
-            return [spelled(part) for part in item]
+    Files are looked for in `folder` first.
+    """
+
+    def word(item: Any) -> str:
         if isinstance(item, list | dict):
-            raise InputError(f"{path}: {key} cannot be {item!r}. See --help for what it takes.")
-        return _placed(param, str(item), folder)
+            raise InputError(f"{key_of(param)} cannot be {item!r}. See --help for what it takes.")
+        return rebased(str(item), folder) if isinstance(param.type, Source) else str(item)
 
-    many = param.multiple or param.nargs != 1
-    if many and isinstance(value, dict):  # psd = {H1 = "h.txt", L1 = "l.txt"}
-        value = [f"{detector}:{item}" for detector, item in value.items()]
-    if many:
-        value = value if isinstance(value, list) else [value]
-    result = [spelled(item) for item in value] if many else spelled(value)
+    if param.multiple or param.nargs != 1:
+        if isinstance(value, dict):  # psd = {H1 = "h.txt", L1 = "l.txt"}
+            value = [f"{detector}:{item}" for detector, item in value.items()]
+        typed: Any = [word(item) for item in (value if isinstance(value, list) else [value])]
+    else:
+        typed = word(value)
     try:
-        param.type_cast_value(ctx, result)
-    except click.BadParameter as error:
-        raise InputError(f"{path}: invalid value for {key}: {error.message}") from error
-    except InputError as error:
-        raise InputError(f"{path}: invalid value for {key}: {error}") from error
-    return result
-
-
-def _placed(param: click.Parameter, text: str, folder: Path) -> str:
-    """A file that is named relative to `folder`, as seen from the working directory."""
-    is_input = isinstance(param.type, Source | click.Path) and key_of(param) != "output"
-    if is_input and (found := locate(text, folder)):
-        return f"{found[0]}{found[1]}"
-    return text
+        param.type_cast_value(ctx, typed)
+    except (click.BadParameter, InputError) as error:
+        raise InputError(f"invalid value for {key_of(param)}: {error}") from error
+    return typed

@@ -31,7 +31,7 @@ def deliver(run: Finished, *, as_json: bool, quiet: bool) -> None:
         for path in run.outcome.exports:
             say(f"Wrote {path}")
         if run.folder is not None:
-            names = [name for name in run.report["files"] if not name.endswith(".png")]
+            names = [name for name in run.report["outputs"] if not name.endswith(".png")]
             listed = ", ".join(names if len(names) <= 8 else ["...", *names[-2:]])
             say(f"Results are in {run.folder}: {listed}")
 

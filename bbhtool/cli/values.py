@@ -2,12 +2,14 @@
 
 import math
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
+
+from bbhtool.io.files import is_file
+from bbhtool.io.names import matching_files, split_prefix
 
 
 class Number(click.FloatRange):
@@ -56,14 +58,31 @@ class Source(click.ParamType):
 
 def locate(source: str, folder: Path) -> tuple[str, Path] | None:
     """The detector prefix, if any, and the file that a `Source` names as seen from `folder`."""
-    readings = [("", source)]
-    if prefixed := re.fullmatch(r"(\w+:)(.+)", source, re.DOTALL):
-        readings.append((prefixed[1], prefixed[2]))
-    for prefix, name in readings:
-        path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path raises on an unknown user)
+    for prefix, path in (("", folder / source), _split(source, folder)):
         if os.path.exists(path):  # noqa: PTH110 (Path raises on a name that is too long)
             return prefix, path
     return None
+
+
+def files_of(source: str, folder: Path = Path()) -> list[Path]:
+    """Every file that a `Source` stands for. It may be a pattern, or end in `#COLUMN`."""
+    if found := locate(source, folder) or locate(source.rpartition("#")[0] or source, folder):
+        return [found[1]]
+    return [Path(name) for name in matching_files(str(_split(source, folder)[1])) if is_file(name)]
+
+
+def rebased(source: str, folder: Path) -> str:
+    """A `Source` written in `folder`, as seen from here. Unchanged if it names no file there."""
+    if folder == Path() or not files_of(source, folder):
+        return source
+    prefix, path = locate(source, folder) or _split(source, folder)
+    return f"{prefix}{path}"
+
+
+def _split(source: str, folder: Path) -> tuple[str, Path]:
+    detector, name = split_prefix(source)
+    # Path.expanduser raises on an unknown user.
+    return f"{detector}:" if detector else "", folder / os.path.expanduser(name)  # noqa: PTH111
 
 
 FINITE = Number()

@@ -115,7 +115,7 @@ def _own_files(folder: Path) -> dict[str, str]:
     owners = _read_object(folder / LEDGER)
     # A copy made with `cp DIR/*` has no ledger, but its report lists the same files.
     report = _read_object(folder / REPORT)
-    if "format_version" in report and isinstance(listed := report.get("files", []), list):
+    if "format_version" in report and isinstance(listed := report.get("outputs", []), list):
         owners = dict.fromkeys([REPORT, *map(str, listed)], report.get("command")) | owners
     return {
         name: str(owner)

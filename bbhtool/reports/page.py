@@ -22,7 +22,7 @@ FRAME = (
     "inputs",
     "versions",
     "working_directory",
-    "files",
+    "outputs",
 )
 MOST_NUMBERS = 300  # a longer list is for programs, which read report.json
 

@@ -41,8 +41,9 @@ def test_flags_dates_and_tables_of_detectors(configured, echo):
 def test_files_are_found_beside_the_config(configured, echo):
     Path("site").mkdir()
     Path("site/a b.hdf5").touch()
-    configured('files = ["H1:a b.hdf5", "elsewhere.gwf"]')
-    assert echo.options["files"] == ("H1:site/a b.hdf5", "elsewhere.gwf")
+    configured('files = ["H1:a b.hdf5", "L1:*.hdf5", "elsewhere.gwf"]\npsd = "a b.hdf5#2"')
+    assert echo.options["files"] == ("H1:site/a b.hdf5", "L1:site/*.hdf5", "elsewhere.gwf")
+    assert echo.options["psd"] == ("site/a b.hdf5#2",)
 
 
 def test_an_asd_on_the_command_line_sets_aside_the_files_psd(configured, echo):

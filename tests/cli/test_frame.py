@@ -94,7 +94,7 @@ def test_a_file_named_by_an_option_is_not_overwritten(run, echo):
 
 def test_no_plots_draws_nothing(run, echo):
     echo.then = lambda: {"figures": [Plot("a", "A.", pytest.fail)]}
-    assert run(*ECHO, "--no-plots", "-o", "out").report["files"] == ["index.html", "report.json"]
+    assert run(*ECHO, "--no-plots", "-o", "out").report["outputs"] == ["index.html", "report.json"]
 
 
 def test_the_command_on_the_page_gives_the_same_options(run, echo):

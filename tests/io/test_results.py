@@ -49,7 +49,7 @@ def test_our_files_are_known_without_the_ledger_and_none_outside_is_touched(fold
     outside = folder.parent / "thesis.tex"
     outside.write_text("mine")
     listed = [*OLD, "../thesis.tex", str(outside), "..", 7]
-    (folder / "report.json").write_text(json.dumps({"format_version": 1, "files": listed}))
+    (folder / "report.json").write_text(json.dumps({"format_version": 1, "outputs": listed}))
     write_folder(folder, "network", writers(NEW, "new"))
     assert content(folder) == dict.fromkeys(NEW, "new")
     assert outside.exists()
