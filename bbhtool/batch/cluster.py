@@ -68,7 +68,7 @@ def write_job(plan: Plan, engine: str, site: Site, job_module: str) -> Job:
     files = {
         PLAN: json.dumps(asdict(plan), default=str),
         JOB_SCRIPT: "\n".join(["#!/bin/sh", *exports, f'exec {command} "$1"\n']),
-        **SCHEDULERS[engine].job_files(len(plan.tasks), site),
+        **SCHEDULERS[engine].job_files(folder, len(plan.tasks), site),
     }
     for name, text in files.items():
         _write_text(folder / name, text)

@@ -18,7 +18,7 @@ def most_tasks() -> None:
     """DAGMan feeds the queue at the rate that the site allows, so there is no limit."""
 
 
-def job_files(tasks: int, site: Site) -> dict[str, str]:
+def job_files(folder: Path, tasks: int, site: Site) -> dict[str, str]:
     return {DAG: _dag(tasks, site), "job.sub": _description(site)}
 
 

@@ -116,12 +116,11 @@ def run_on_cluster(
 
 def _download(rows: Sequence[Row], progress: Progress) -> None:
     """Fill the cache from here, because compute nodes often have no network."""
-    wanted = (row.options for row in rows if "files" not in row.options)
-    for event in dict.fromkeys(options["event"] for options in wanted):
+    for options in (row.options for row in rows if "files" not in row.options):
         from bbhtool.io.gwosc import fetch_event
 
         with suppress(InputError):  # the row meets the same error, and reports it
-            fetch_event(event, progress)
+            fetch_event(options["event"], progress, detectors=options.get("detector", ()))
 
 
 def _named(job: Job) -> str:

@@ -39,8 +39,8 @@ class Scheduler(Protocol):
     def most_tasks(self) -> int | None:
         """The site's limit on the tasks of one submission."""
 
-    def job_files(self, tasks: int, site: Site) -> dict[str, str]:
-        """Files by name. They hold no path, so nothing in them needs a scheduler's quoting."""
+    def job_files(self, folder: Path, tasks: int, site: Site) -> dict[str, str]:
+        """The files for `folder`, by name. They hold no path, so need no scheduler's quoting."""
 
     def submit(self, folder: Path) -> str:
         """Submit the files in `folder`. Returns the id of the job that ends last."""

@@ -28,30 +28,31 @@ def most_tasks() -> int:
     return limit
 
 
-def job_files(tasks: int, site: Site) -> dict[str, str]:
-    array = f"--array=0-{tasks - 1}" + (f"%{site.jobs}" if site.jobs else "")
-    return {
-        "array.sbatch": _script(
-            ["--job-name=bbhtool", array, "--output=task-%a.log"], site, '"$SLURM_ARRAY_TASK_ID"'
-        ),
-        "gather.sbatch": _script(
-            ["--job-name=bbhtool-gather", "--output=gather.log"], site, GATHER
-        ),
-    }
-
-
-def _script(own: list[str], site: Site, task: str) -> str:
+def job_files(folder: Path, tasks: int, site: Site) -> dict[str, str]:
     asked = {"time": site.walltime, "partition": site.partition, "account": site.account}
-    directives = [
-        *own,
+    shared = [
         "--ntasks=1",
         "--cpus-per-task=1",
         f"--mem-per-cpu={site.memory}M",
         *(f"--{key}={value}" for key, value in asked.items() if value is not None),
         *site.directive,
     ]
-    lines = ["#!/bin/sh", *(f"#SBATCH {line}" for line in directives)]
-    return "\n".join([*lines, f"exec /bin/sh {JOB_SCRIPT} {task}\n"])
+
+    def script(task: str, log: str, *own: str) -> str:
+        command = f"exec /bin/sh {JOB_SCRIPT} {task}"
+        # Slurm reads % and \ anywhere in a log's path as patterns. Then the shell writes the log.
+        if re.search(r"[%\\]", str(folder)):
+            command, log = f"{command} >{log.replace('%a', task)} 2>&1", os.devnull
+        directives = (f"#SBATCH {line}" for line in [*own, f"--output={log}", *shared])
+        return "\n".join(["#!/bin/sh", *directives, command, ""])
+
+    array = f"--array=0-{tasks - 1}" + (f"%{site.jobs}" if site.jobs else "")
+    return {
+        "array.sbatch": script(
+            '"$SLURM_ARRAY_TASK_ID"', "task-%a.log", "--job-name=bbhtool", array
+        ),
+        "gather.sbatch": script(GATHER, "gather.log", "--job-name=bbhtool-gather"),
+    }
 
 
 def submit(folder: Path) -> str:

@@ -25,7 +25,7 @@ FROM_REPORT = {
     "fidelity": "fidelity.expected",
     "fidelity_lower": "fidelity.lower",
     "fidelity_upper": "fidelity.upper",
-    "overlap": "truth.overlap",
+    "truth_overlap": "truth_overlap",
     "ra": "sky.ra",
     "dec": "sky.dec",
     "area_90": "sky.area_90",
@@ -37,7 +37,7 @@ ON_PAGE = {
     "detected": "Detected",
     "snr": "SNR",
     "fidelity": "Fidelity",
-    "overlap": "Overlap with truth",
+    "truth_overlap": "Overlap with truth",
     "area_90": "90% area (deg²)",
     "warnings": "Warnings",
 }

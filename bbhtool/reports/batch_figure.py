@@ -23,8 +23,8 @@ def draw_catalogue(lines: Sequence[Mapping[str, Any]]) -> "Figure":
     if few:
         axes.vlines(snr, column("fidelity_lower"), column("fidelity_upper"), alpha=0.35)
     axes.plot(snr, column("fidelity"), "o", markersize=size, label="Expected")
-    if any(line["overlap"] is not None for line in lines):
-        axes.plot(snr, column("overlap"), "x", markersize=size, label="Reached")
+    if any(line["truth_overlap"] is not None for line in lines):
+        axes.plot(snr, column("truth_overlap"), "x", markersize=size, label="Reached")
         axes.legend(loc="lower right")
     if max(snr) > 10 * min(snr):
         axes.set_xscale("log")
