@@ -57,6 +57,7 @@ class Reconstruction:
     fidelity: Fidelity
     ln_bayes: Mapping[str, float] = field(default_factory=dict)  # over noise, for each prior
     weights: Mapping[str, float] = field(default_factory=dict)  # of each prior in the estimate
+    written: Interval | None = None  # a longer span to write, with room for the whitening's ringing
     # The rest is for networks only.
     polarizations: Waveforms | None = None  # rows h+ and hx, at the Earth's centre
     direction: Direction | None = None  # the one that `polarizations` assume
