@@ -61,11 +61,14 @@ def load_segment(
     once the data's rate is known. See `condition` for `cover` and `widen`.
     """
     check_hints(band, window, mass)
-    files, time, warnings = _locate(files, time, event, progress)
+    files, time, warnings = _locate(files, time, event, detectors, progress)
 
     def read(reach: Interval) -> StrainSet:
         progress("Reading strain", 0)
-        found = _read(files, (time + reach[0], time + reach[1]), channel, gps_start, time)
+        span, only = (time + reach[0], time + reach[1]), single and not detectors
+        found = read_strain(
+            files, span, channels=channel, gps_start=gps_start, event=time, single=only
+        )
         progress("Reading strain", 1)
         return _choose(found, detectors, single)
 
@@ -102,40 +105,26 @@ def record_array(name: str, values: Array) -> dict[str, Any]:
 
 
 def _locate(
-    files: Sequence[Source], time: float | None, event: str | None, progress: Progress
+    files: Sequence[Source],
+    time: float | None,
+    event: str | None,
+    detectors: Sequence[str],
+    progress: Progress,
 ) -> tuple[Sequence[Source], float, list[str]]:
     """The files and the time, with what is missing taken from the named event."""
     warnings: list[str] = []
     if event and (not files or time is None):
         from bbhtool.io.gwosc import fetch_event
 
-        published, downloads, warnings = fetch_event(event, progress)
+        published, downloads, warnings = fetch_event(
+            event, progress, strain=not files, detectors=detectors
+        )
         files, time = files or downloads, published if time is None else time
     if not files:
         raise InputError("No strain was given. Name one or more files, or use --event GW150914.")
     if time is None:
         raise InputError("--time is missing. Give the merger's time in GPS seconds or as UTC.")
     return files, time, warnings
-
-
-def _read(
-    files: Sequence[Source],
-    span: Interval,
-    channels: Sequence[str],
-    gps_start: float | None,
-    time: float,
-) -> StrainSet:
-    found = StrainSet({}, [], [])
-    if specs := [str(file) for file in files if not isinstance(file, Strain)]:
-        found = read_strain(specs, span, channels=channels, gps_start=gps_start, event=time)
-    strains, inputs = dict(found.strains), list(found.inputs)
-    for strain in files:
-        if isinstance(strain, Strain):
-            if strain.detector in strains:
-                raise InputError(f"{strain.detector} was given twice. Join its series into one.")
-            strains[strain.detector] = strain
-            inputs.append(record_array(strain.detector, strain.values))
-    return replace(found, strains=strains, inputs=inputs)
 
 
 def _choose(found: StrainSet, detectors: Sequence[str], single: bool) -> StrainSet:
@@ -145,7 +134,7 @@ def _choose(found: StrainSet, detectors: Sequence[str], single: bool) -> StrainS
     kept = {name: found.strains[name] for name in detectors or found.strains}
     if single and len(kept) > 1:
         raise InputError(
-            f"The strain holds {len(kept)} detectors ({present}), and this analysis takes one. "
-            f"Use `bbhtool network` for all of them, or choose with --detector {next(iter(kept))}."
+            f"--detector names {len(kept)} detectors, and this analysis takes one. "
+            "Name one, or use `bbhtool network`."
         )
     return replace(found, strains=kept)

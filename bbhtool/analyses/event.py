@@ -28,7 +28,7 @@ from bbhtool.series import Progress, no_progress
 
 
 class OneDetectorError(InputError):
-    """`network` was given, or was left with, a single detector."""
+    """`network` was given a single detector."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _load(
     names, dropped = loaded.segment.detectors, loaded.conditioned.dropped
     if not single and len(names) == 1:
         reasons = "".join(f"{line} " for line in loaded.conditioned.warnings[: len(dropped)])
-        raise OneDetectorError(
+        raise (InputError if dropped else OneDetectorError)(
             f"{reasons}A network needs two detectors or more, and there is usable strain of "
             f"{names[0]} only. Add another detector's file, or use `bbhtool reconstruct`."
         )

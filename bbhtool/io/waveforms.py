@@ -1,11 +1,13 @@
 """waveforms.hdf5, and the same strain as GWF and text."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from bbhtool.io.strain import write_strain
 from bbhtool.io.strain.write import add_time_series
@@ -31,7 +33,9 @@ def waveform_files(
             "CROSS": Strain("cross", start, rate, found.cross.estimate),
         }
     if "gwf" in formats:
-        files["waveforms.gwf"] = partial(write_strain, strains=strains | waves, format="gwf")
+        for index, frame in enumerate(_frames(strains | waves)):
+            suffix = f"-{next(iter(frame.values())).detector}" if index else ""
+            files[f"waveforms{suffix}.gwf"] = partial(write_strain, strains=frame, format="gwf")
     if "txt" in formats:
         # Detectors may differ in their sample times, so each has a file of its own.
         groups = {name: {name: strain} for name, strain in strains.items()}
@@ -49,6 +53,23 @@ def write_waveforms(path: Path, measurement: Measurement) -> None:
             _add_detector(file, add, name, detector)
         if measurement.polarizations:
             _add_polarizations(file, add, measurement.polarizations)
+
+
+def _frames(series: dict[str, Strain]) -> list[dict[str, Strain]]:
+    """The series of one frame must share their span, so they are padded to whole seconds.
+
+    Those whose samples fall between the others' go in a frame of their own.
+    """
+    start = math.floor(min(one.start for one in series.values()))
+    seconds = math.ceil(max(one.end for one in series.values())) + 1 - start
+    frames: dict[tuple[float, float], dict[str, Strain]] = {}
+    for name, one in series.items():
+        before = math.floor((one.start - start) * one.rate + 1e-2)
+        after = math.ceil(seconds * one.rate) - before - len(one.values)
+        values = np.pad(one.values, (before, max(after, 0)))
+        padded = replace(one, start=one.start - before / one.rate, values=values)
+        frames.setdefault((padded.start, padded.end), {})[name] = padded
+    return list(frames.values())
 
 
 def _sampling(measurement: Measurement) -> tuple[float, float]:

@@ -182,12 +182,6 @@ def _whiten(
         sigmas = Whitener(grid, curve, band)(values, usable)
 
     runs = find_runs(present)
-    if len(runs) > 1:
-        missing = (runs[-1][1] - runs[0][0] - present.sum()) / grid.rate
-        warnings.append(
-            f"{name} lacks {missing:.3g} s of data, in {len(runs) - 1} gap(s) away from the event, "
-            f"the first at GPS {grid.reference + grid.times[runs[0][1]]:.2f}. The rest was used."
-        )
     valid = float(grid.times[runs[0][0]]), float(grid.times[runs[-1][1] - 1])
     return _Stream(name, sigmas, curve, band, valid, merge_glitches(glitches), warnings)
 
