@@ -18,7 +18,7 @@ from bbhtool.io.files import AnyPath
 from bbhtool.reports import accuracy_report
 from bbhtool.series import Interval, NoiseCurve, Progress, no_progress
 from bbhtool.templates import accuracy as measures
-from bbhtool.templates.accuracy import Alignment, Comparison
+from bbhtool.templates.accuracy import TYPICAL_BINS, Alignment, Comparison
 from bbhtool.templates.convergence import richardson
 from bbhtool.templates.filtering import RINGDOWN_FREQUENCY
 from bbhtool.templates.harmonics import matching_azimuth, observed
@@ -27,7 +27,6 @@ from bbhtool.units import SOLAR_MASS
 
 MAX_MASSES = 1000
 TYPICAL_SNR = 10.0
-TYPICAL_BINS = 30
 
 _SWEEP = 10
 

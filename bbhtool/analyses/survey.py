@@ -55,6 +55,12 @@ def survey(
         tracks.append(survey_report.Track.of(name, measured, rows[-1], run.units.calibrated))
         inputs.append(run.record)
         warnings += run.warnings
+        if (total := (rows[-1]["final_mass"] or 0) + (rows[-1]["total_energy"] or 0)) > 1.05:
+            warnings.append(
+                f"{path}: the final mass and the radiated energy add up to {total:.2f} M. Either "
+                "the total mass is not one in its units, or the grid does not resolve the "
+                "ringdown at this radius: try a smaller --radius."
+            )
         if export:
             rows[-1]["export"] = _export_name(name, files)
             files[rows[-1]["export"]] = _writer(run, chosen)

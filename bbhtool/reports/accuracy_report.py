@@ -159,7 +159,7 @@ def _draw_delta(
             masses, [max(row.delta_perp, 1e-16) for row in rows], ".:", color=line.get_color()
         )
     axes.axhline(allowed, color=style.INK, linestyle="--", label="allowed")
-    axes.set(xlabel="Redshifted total mass (suns)", ylabel="Δ", yscale="log")
+    axes.set(xlabel="Redshifted total mass [suns]", ylabel="Δ", yscale="log")
     if found[0][-1].mass > 10 * found[0][0].mass:
         axes.set_xscale("log")
     axes.legend()
@@ -179,8 +179,8 @@ def _draw_in_time(
         phase -= 2 * np.pi * np.round(phase[np.argmax(shown.amplitude[loud])] / (2 * np.pi))
         upper.plot(times - fine.peak_time, phase, label=label)
         lower.plot(times - fine.peak_time, 100 * (np.abs(ratio) - 1))
-    upper.set(ylabel="Phase error (rad)")
-    lower.set(xlabel="Time from the peak (M)", ylabel="Amplitude error (%)")
+    upper.set(ylabel="Phase error [rad]")
+    lower.set(xlabel="Time from the peak [M]", ylabel="Amplitude error [%]")
     upper.legend()
     return figure
 
@@ -193,7 +193,7 @@ def _draw_in_frequency(labels: list[str], worst: list[Comparison]) -> "Figure":
     axes.plot(last.frequencies, last.signal_below, "--", color=style.INK, label="signal")
     shares = np.array([last.error_below, last.signal_below])
     busy = last.frequencies[((shares > 0.001) & (shares < 0.999)).any(axis=0)]
-    axes.set(xlabel="Frequency (Hz)", ylabel="Share below this frequency", xscale="log")
+    axes.set(xlabel="Frequency [Hz]", ylabel="Share below this frequency", xscale="log")
     if len(busy):
         axes.set_xlim(busy[0] / 1.3, busy[-1] * 1.3)
     axes.legend()

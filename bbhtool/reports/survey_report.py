@@ -188,19 +188,19 @@ def _draw_tracks(tracks: Sequence[Track]) -> "Figure":
             heights = np.interp(track.merger, _SHOWN, series)
             axes.plot(track.merger, heights, "o", color=line.get_color(), markersize=4)
     panels[0].set(ylabel="Amplitude over its peak")
-    panels[1].set(xlabel="Time from the peak (M)", ylabel="M f")
+    panels[1].set(xlabel="Time from the peak [M]", ylabel="M f")
     if len(tracks) <= _MOST_LABELS:
         panels[1].legend(fontsize=7, loc="upper left")
     return figure
 
 
 def _draw_spectra(tracks: Sequence[Track]) -> "Figure":
-    figure, axes = style.new_figure()
+    figure, axes = style.new_figure(height=4.6)
     for index, track in enumerate(tracks):
         if track.spectrum:
             axes.loglog(*track.spectrum, **_look(index, track))
     highest = max(track.spectrum[1].max() for track in tracks if track.spectrum)
-    axes.set(xlabel="M f", ylabel="dE/d ln f (M)", ylim=(highest / 1000, 2 * highest))
+    axes.set(xlabel="M f", ylabel="dE/d ln f [M]", ylim=(highest / 1000, 2 * highest))
     if len(tracks) <= _MOST_LABELS:
-        axes.legend(fontsize=7, loc="lower center")
+        figure.legend(fontsize=7, loc="outside lower center", ncols=2)
     return figure

@@ -21,6 +21,9 @@ from bbhtool.units import SOLAR_MASS
 MAX_DELTA = 0.01
 """The criterion 8.2."""
 
+TYPICAL_BINS = 30
+"""The time-frequency bins of a merger, for counting the bits that an error loses (9.20)."""
+
 BIASED = ("mass", "time", "phase", "amplitude")
 
 _FEWEST_SHARED = 16

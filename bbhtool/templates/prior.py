@@ -15,7 +15,7 @@ from bbhtool.noise.inner import correlate
 from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction.solver import ln_evidence, solve
 from bbhtool.series import Array, Interval
-from bbhtool.templates.filtering import lags_in, default_window, mass_range, spectra_at
+from bbhtool.templates.filtering import default_window, lags_in, mass_range, spectra_at
 from bbhtool.templates.waveform import Waveform
 from bbhtool.units import SOLAR_MASS
 
