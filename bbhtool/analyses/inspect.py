@@ -32,7 +32,7 @@ def inspect(files: Sequence[AnyPath], *, progress: Progress = no_progress) -> Ou
         summary += [_headline(each), *(f"  {line}" for line in _DETAILS[each["kind"]](each))]
     return Outcome(
         "inspect",
-        {"files": found},
+        {"contents": found},
         inputs=inputs,
         warnings=[note for channel in channels for note in channel.pop("notes")],
         summary=summary,

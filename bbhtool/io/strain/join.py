@@ -63,7 +63,7 @@ def join(pieces: list[Piece], event: float | None) -> Joined:
         first = max(0, round((piece.strain.start - start) * rate))
         samples = _resampled(piece.strain, rate)[: len(values) - first]
         # A sample is left empty at each seam, so that no filter runs across the jump.
-        near = covered | np.roll(covered, 1) | np.roll(covered, -1)
+        near = np.convolve(covered, [True] * 3, "same")
         free = ~near[first : first + len(samples)] & np.isfinite(samples)
         values[first : first + len(samples)][free] = samples[free]
         covered[first : first + len(samples)] |= free

@@ -1,0 +1,87 @@
+"""One detector's series from its files, with what was left out of it and why."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbhtool.io.strain.extract import Reading
+from bbhtool.io.strain.join import Piece, join, lowest_rate
+from bbhtool.io.strain.quality import Stretch, bad_samples, is_noise_free, merged
+from bbhtool.io.strain.source import Run
+from bbhtool.series import Interval, Strain
+
+_LISTED = 3
+
+
+@dataclass(frozen=True)
+class Assembled:
+    strain: Strain
+    left_out: list[Stretch]
+    warnings: list[str]
+
+
+def assemble(readings: list[Reading], event: float | None, clean: bool) -> Assembled:
+    """Join one detector's readings and, if `clean`, put NaN wherever the data is not good."""
+    detector = readings[0].detector
+    pieces = [Piece(reading.path, piece) for reading in readings for piece in reading.pieces]
+    rates = sorted({piece.strain.rate for piece in pieces})
+    joined = join(lowest_rate(pieces, event), event)
+    strain = joined.strain
+    warnings = list(joined.warnings)
+    if len(rates) > 1:
+        listed = " and ".join(f"{rate:g}" for rate in rates)
+        warnings.append(
+            f"{detector}: the files have rates of {listed} Hz; {strain.rate:g} is used."
+        )
+    if not clean:
+        return Assembled(strain, joined.gaps, warnings)
+    if is_noise_free(strain.values):
+        warnings.append(
+            f"{detector} looks like a signal without noise, so its zeros count as data."
+        )
+    known = joined.gaps + [flag for reading in readings for flag in reading.flags]
+    explained = [each for each in merged(known) if each.effect == "unusable"]
+    for stretch in explained:
+        strain.values[_samples(strain, stretch)] = np.nan
+    slack = 1 / strain.rate
+    found = [
+        each
+        for each in bad_samples(strain)
+        if not any(k.start - slack < each.start and each.end < k.end + slack for k in explained)
+    ]
+    for stretch in found:
+        strain.values[_samples(strain, stretch)] = np.nan
+    inside = [s for s in merged(known + found) if s.start < strain.end and s.end > strain.start]
+    warnings += _worded(detector, inside, event)
+    return Assembled(strain, [each for each in inside if each.effect == "unusable"], warnings)
+
+
+def _samples(strain: Strain, stretch: Stretch) -> slice:
+    grid = Run(strain.start, strain.rate, len(strain.values), np.arange)
+    return slice(*grid.indices((stretch.start, stretch.end)))
+
+
+def _worded(detector: str, stretches: list[Stretch], event: float | None) -> list[str]:
+    """One warning for each reason, or for all the reasons that share the same times."""
+    by_reason: dict[tuple[str, str], list[Interval]] = {}
+    for each in stretches:
+        if each.effect != "harmless":
+            by_reason.setdefault((each.reason, each.effect), []).append((each.start, each.end))
+    by_times: dict[tuple[str, tuple[Interval, ...]], list[str]] = {}
+    for (reason, effect), spans in by_reason.items():
+        by_times.setdefault((effect, tuple(spans)), []).append(reason)
+    warnings = []
+    for (effect, times), reasons in by_times.items():
+        listed = ", ".join(f"{start:.3f} to {end:.3f}" for start, end in times[:_LISTED])
+        listed += f" and {len(times) - _LISTED} more stretches" if len(times) > _LISTED else ""
+        on_event = event is not None and any(start <= event < end for start, end in times)
+        consequence = {
+            "unusable": "That data is left out.",
+            "doubtful": "That data is used, but may hold a glitch.",
+            "injection": "A signal there may be artificial.",
+        }[effect]
+        warnings.append(
+            f"{detector}: {', '.join(reasons)} at GPS {listed}"
+            f"{', on the event' * on_event}. {consequence}"
+        )
+    return warnings
