@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from bbhtool.errors import InputError
 from bbhtool.io.text import read_text
 
 DELIMITERS = ",;\t|"
-NOTE_COLUMNS = ("comment", "comments", "note", "notes")
+NOTE_COLUMNS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
+EMPTY = ("", "NA")  # R writes NA
 LONGEST_NAME = 200  # bytes; file systems allow 255
 _LAYOUT = "Its columns must include name,time,files or name,event."
 
@@ -47,6 +49,17 @@ def read_manifest(path: Path) -> list[Entry]:
     if not entries:
         raise InputError(f"{path} has no rows below its header. Add one for each event.")
     return list(entries.values())
+
+
+def encoding_warnings(path: Path, entries: Sequence[Entry]) -> list[str]:
+    """A file in a legacy code page does not say which, so its names may have been misread."""
+    names = [entry.name for entry in entries if not entry.name.isascii()]
+    if not names or names[0].encode("cp1252", "replace") not in path.read_bytes():
+        return []
+    return [
+        f"{path} is not UTF-8, and was read as Western European text. "
+        f"If the name {names[0]!r} looks wrong, save the file as UTF-8."
+    ]
 
 
 def _header(path: Path, lines: Sequence[str]) -> tuple[int, str, list[str]]:
@@ -106,7 +119,7 @@ def _entry(place: str, columns: Sequence[str], cells: Sequence[str], delimiter: 
     given = {
         column: cell
         for column, cell in zip(columns, cells, strict=False)
-        if column and cell and column not in NOTE_COLUMNS
+        if column and column not in NOTE_COLUMNS and (cell not in EMPTY or column == "name")
     }
     name = given.pop("name", "")
     if fault := _fault_of_name(name):
@@ -125,6 +138,9 @@ def _fault_of_name(name: str) -> str | None:
         return "it starts with a dot"
     if name.casefold() in RESERVED_NAMES:
         return "the batch keeps its own files under that name"
-    if len(name.encode()) > LONGEST_NAME:
-        return f"it is longer than {LONGEST_NAME} bytes"
+    try:
+        if len(name.encode(sys.getfilesystemencoding())) > LONGEST_NAME:
+            return f"it is longer than {LONGEST_NAME} bytes"
+    except UnicodeEncodeError:
+        return f"this locale spells file names in {sys.getfilesystemencoding()}"
     return None

@@ -120,10 +120,10 @@ def _words(counts: Mapping[str, int], done: Sequence[Line], failed: Sequence[Lin
     words = [f"{verdict}."]
     if done:
         words.append(f"A signal was detected in {counts['detected']} of {counts['done']}.")
+    if warned := sum(bool(line["warnings"]) for line in done):
+        words.append(f"{warned} of them gave warnings, which are on the row's own page.")
     if counts["skipped"]:
         words.append(f"Skipped {counts['skipped']} that an earlier run had finished.")
-    if warned := sum(bool(line["warnings"]) for line in done):
-        words.append(f"Rows with warnings on their own page: {warned}.")
     words += [f"Failed {line['name']}: {line['error']}" for line in failed[:MOST_PRINTED]]
     if len(failed) > MOST_PRINTED:
         words.append(f"The other failures are in {SUMMARY_CSV}.")

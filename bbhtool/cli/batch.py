@@ -10,7 +10,7 @@ import click
 
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.batch.cluster import SCHEDULERS, Plan
-from bbhtool.batch.manifest import read_manifest
+from bbhtool.batch.manifest import encoding_warnings, read_manifest
 from bbhtool.batch.rows import SUMMARY_CSV, SUMMARY_JSON
 from bbhtool.batch.run import claim, run_here, run_on_cluster
 from bbhtool.batch.scheduler import Site
@@ -70,9 +70,10 @@ def command(
     shared = {key: given[str(param.name)] for key, param in SHARED.items()}
     config, config_text = batch_rows.detectors_config(call.detectors, output)
     frame = {"no_plots": not call.plots, "config": str(config) if call.detectors else None}
-    rows = batch_rows.make_rows(read_manifest(path), path, shared, frame)
+    entries = read_manifest(path)
+    rows = batch_rows.make_rows(entries, path, shared, frame)
     inputs = [{"path": manifest, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}]
-    warnings = _unused_tables(call.config)
+    warnings = encoding_warnings(path, entries) + _unused_tables(call.config)
 
     lock = ctx.with_resource(claim(output))  # held until the summary is written
     if call.detectors:

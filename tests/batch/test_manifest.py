@@ -32,6 +32,7 @@ SAVED = {
     "UTC": CLEAN.replace("1126259470", "2015-09-14 09:50:53"),
     "shell quotes": CLEAN.replace("'", '"'),
     "CSV quotes": CLEAN.replace("'a b.h5' L1:c.h5", '"""a b.h5""\nL1:c.h5"'),
+    "R": CLEAN.replace("d.h5,,", "d.h5,NA,NA"),
     "list": CLEAN.replace("35.5 300", '"[35.5, 300]"'),
 }
 
@@ -54,6 +55,20 @@ def test_every_way_of_saving_gives_the_same_rows(tmp_path, content):
     }
     assert first.sources == [f"{tmp_path}/a b.h5", f"{tmp_path}/c.h5"]
     assert second.options == {"time": 1126259470, "files": [f"{tmp_path}/d.h5"]}
+
+
+@pytest.mark.parametrize(("encoding", "warned"), [("cp1251", 1), ("utf-8", 0), ("utf-16", 0)])
+def test_a_guessed_code_page_is_not_kept_quiet(run, tmp_path, encoding, warned):
+    (tmp_path / "events.csv").write_text("name,event\nпервое,GW150914\n", encoding)
+    ran = run("batch", tmp_path / "events.csv", "--dry-run", "-o", tmp_path / "out")
+    assert ran.stderr.count("save the file as UTF-8") == warned
+
+
+def test_a_table_for_another_command_is_not_ignored_quietly(run, tmp_path):
+    (tmp_path / "events.csv").write_text("name,event\na,GW150914\n")
+    (tmp_path / "options.toml").write_text('[network]\nmethod = "burst"\n')
+    options = ["--config", tmp_path / "options.toml", "--dry-run", "-o", tmp_path / "out"]
+    assert "does not apply to `batch`" in run("batch", tmp_path / "events.csv", *options).stderr
 
 
 def test_files_are_found_as_a_shell_would_find_them(tmp_path):
