@@ -5,9 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bbhtool.analyses.outcome import Outcome, Plot
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.io.results import REPORT, Writer, write_file, write_folder
 from bbhtool.reports.document import FORMAT_VERSION, jsonable, to_json, versions
+from bbhtool.reports.style import save_png
 
 PAGE = "index.html"
 
@@ -51,7 +52,7 @@ def publish(
 
     figures = outcome.figures if plots else ()
     files: dict[str, Writer] = dict(outcome.files)
-    files |= {f"{plot.name}.png": partial(_write_plot, plot) for plot in figures}
+    files |= {f"{plot.name}.png": partial(save_png, plot.draw) for plot in figures}
     report["outputs"] = [*files, PAGE, REPORT]
     files[PAGE] = lambda path: write_page(
         path, report, outcome.summary, figures, outcome.tables, command_line
@@ -59,7 +60,3 @@ def publish(
     files[REPORT] = lambda path: path.write_text(to_json(report))
     write_folder(folder, outcome.command, files, inputs)
     return report
-
-
-def _write_plot(plot: Plot, path: Path) -> None:
-    plot.draw().savefig(path, dpi="figure")

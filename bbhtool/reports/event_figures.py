@@ -65,8 +65,10 @@ def event_plots(event: Measurement) -> list[Plot]:
 
 
 def draw_waveform(event: Measurement, name: str) -> "Figure":
-    one, axis = event.detectors[name], TimeAxis(event.time, event.view)
-    figure, (top, bottom) = style.new_figure(2, height=4.2, sharex=True, height_ratios=(2.2, 1))
+    one, axis = event.detectors[name], _axis(event)
+    figure, (top, bottom) = style.new_figure(
+        2, height=4.2, margins=(0.75, 0.15, 0.85, 0.3), sharex=True, height_ratios=(2.2, 1)
+    )
     cutoff = _cutoff(event)
     data, residual = (_low_passed(event, series, cutoff) for series in (one.data, one.residual))
     label = f"Data below {cutoff:g} Hz" if cutoff else "Data"
@@ -83,15 +85,14 @@ def draw_waveform(event: Measurement, name: str) -> "Figure":
     axis.label(bottom)
     _title(top, event, f"{name}: SNR {one.snr:.1f}" if event.detected else name)
     figure.legend(
-        loc="outside lower center", ncols=4, frameon=False, columnspacing=1.2, handlelength=1.5
+        loc="lower center", borderpad=0, ncols=4, frameon=False, columnspacing=1.2, handlelength=1.5
     )
-    figure.align_ylabels()
     return figure
 
 
 def draw_time_frequency(event: Measurement, name: str) -> "Figure":
-    one, axis = event.detectors[name], TimeAxis(event.time, event.view)
-    figure, panels = style.new_figure(2, height=4.2, sharex=True)
+    one, axis = event.detectors[name], _axis(event)
+    figure, panels = style.new_figure(2, height=4.2, margins=(0.9, 0.85, 0.55, 0.15), sharex=True)
     known = one.frequencies[np.isfinite(one.psd)]
     for panel, label, series in zip(
         panels, ("data", "residual"), (one.data, one.residual), strict=True
@@ -100,7 +101,9 @@ def draw_time_frequency(event: Measurement, name: str) -> "Figure":
         text = f"{style.plain(name)} {label}"
         panel.text(0.015, 0.95, text, color="white", va="top", transform=panel.transAxes)
     axis.label(panels[1])
-    figure.colorbar(image, ax=panels, label="Normalized energy", extend="max", pad=0.02, aspect=30)
+    low, high = panels[1].get_position(), panels[0].get_position()
+    bar = figure.add_axes((low.x1 + 0.02, low.y0, 0.02, high.y1 - low.y0))
+    figure.colorbar(image, cax=bar, label="Normalized energy", extend="max")
     return figure
 
 
@@ -122,7 +125,7 @@ def draw_dominant_frame(event: Measurement, frame: Polarizations) -> "Figure":
 
 
 def draw_noise(event: Measurement) -> "Figure":
-    figure, axes = style.new_figure()
+    figure, axes = style.new_figure(margins=(0.85, 0.25, 0.55, 0.4))
     floor, ceiling = np.inf, 0.0
     for name, one in event.detectors.items():
         colour = style.detector_colour(name)
@@ -137,9 +140,13 @@ def draw_noise(event: Measurement) -> "Figure":
             axes.plot(frequencies, signal, "--", color=colour, linewidth=1.2)
             ceiling = max(ceiling, signal.max())
     axes.set(xscale="log", yscale="log", xlabel="Frequency [Hz]", ylabel="ASD [1/√Hz]")
-    axes.set(xlim=event.segment.band, ylim=(floor / 3, min(2 * ceiling, 1e4 * floor)))
+    axes.set(
+        xlim=event.segment.band, ylim=(floor / 3, min(max(2 * ceiling, 40 * floor), 1e4 * floor))
+    )
+    axes.yaxis.set_major_formatter(lambda value, _: style.power_of_ten(round(np.log10(value))))
+    axes.minorticks_off()
     style.frequency_ticks(axes.xaxis, event.segment.band)
-    figure.legend(loc="outside upper center", ncols=6, frameon=False)
+    figure.legend(loc="upper center", ncols=6, frameon=False)
     return figure
 
 
@@ -147,24 +154,25 @@ def _draw_pair(
     event: Measurement, heading: str, rows: list[tuple[str, Band, bool, str]]
 ) -> "Figure":
     """Two strains on one scale. Each row is a label, a series, whether to trust it, and a note."""
-    figure, panels = style.new_figure(2, height=4.2, sharex=True, sharey=True)
+    figure, panels = style.new_figure(
+        2, height=4.2, margins=(0.8, 0.15, 0.55, 0.3), sharex=True, sharey=True
+    )
     # The scale follows what is measured: amplified noise may run off the panel.
     scaling = [row[1] for row in rows if row[2]] or [row[1] for row in rows]
     shown = _shown(event)
     reach = max(np.abs([band.lower[shown], band.upper[shown]]).max() for band in scaling) or 1e-21
     exponent = int(np.floor(np.log10(reach)))
-    unit = 10.0**exponent
-    power = str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    unit, power = 10.0**exponent, style.power_of_ten(exponent)
     for panel, colour, (label, band, trusted, note) in zip(
         panels, style.PALETTE[::2], rows, strict=False
     ):
         scaled = Band(band.estimate / unit, band.lower / unit, band.upper / unit)
         _band(panel, event, scaled, colour if trusted and event.detected else style.MUTED)
-        panel.set(ylabel=f"{label} [10{power}]", ylim=(-1.1 * reach / unit, 1.4 * reach / unit))
+        panel.set(ylabel=f"{label} [{power}]", ylim=(-1.1 * reach / unit, 1.4 * reach / unit))
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         panel.text(0.015, 0.96, note, va="top", transform=panel.transAxes, bbox=backing)
     _title(panels[0], event, heading)
-    TimeAxis(event.time, event.view).label(panels[1])
+    _axis(event).label(panels[1])
     return figure
 
 
@@ -177,19 +185,25 @@ def _doubt(event: Measurement) -> str:
 
 
 def _title(axes: Any, event: Measurement, text: str) -> None:
-    axes.set_title(style.plain(text), loc="left", size=11)
-    axes.set_title(_doubt(event), loc="right", size=11, color=style.ALERT, weight="bold")
+    axes.set_title(style.plain(text), loc="left", y=1, size=11)
+    axes.set_title(_doubt(event), loc="right", y=1, size=11, color=style.ALERT, weight="bold")
+
+
+def _axis(event: Measurement) -> TimeAxis:
+    """The signal's loud part, and half as much again before it to show how it rose."""
+    start, end = event.view
+    return TimeAxis(event.time, (max(start - (end - start) / 2, event.times[0]), end))
 
 
 def _shown(event: Measurement) -> slice:
-    first, last = np.searchsorted(event.times, event.view)
+    first, last = np.searchsorted(event.times, _axis(event).span)
     return slice(max(first - 1, 0), last + 1)
 
 
 def _extremes(event: Measurement, series: Array) -> tuple[Array, Array, Array]:
     """Times in the axis's unit, and the least and greatest value since the time before."""
     shown = _shown(event)
-    times = TimeAxis(event.time, event.view).scaled(event.times[shown])
+    times = _axis(event).scaled(event.times[shown])
     firsts = np.arange(0, len(times), -(-len(times) // MOST_POINTS))
     least, greatest = (pick.reduceat(series[shown], firsts) for pick in (np.minimum, np.maximum))
     return times[firsts], least, greatest

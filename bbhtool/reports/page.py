@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from bbhtool.reports.content import Link, Plot, Table
 from bbhtool.reports.document import jsonable
@@ -43,7 +45,7 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cell": format_cell, "href": _href}
+    environment.filters |= {"cell": format_cell, "href": _href, "prose": _prose}
     environment.tests["link"] = lambda cell: isinstance(cell, Link)
     sections: dict[str, list[dict[str, Any]]] = {}
     for plot in figures:
@@ -86,6 +88,11 @@ def _setting(value: object) -> str:
     if isinstance(value, list):
         return ", ".join(map(_setting, value))
     return f"{value:.15g}" if isinstance(value, float) else format_cell(value)
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, with what stands between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _href(path: str) -> str:

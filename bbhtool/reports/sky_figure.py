@@ -23,15 +23,15 @@ def sky_plots(sky: SkyMap, doubt: str = "") -> list[Plot]:
     caption = "The smallest regions that hold the source with 50% and 90% probability."
     plots = [Plot("sky", caption, partial(draw_sky, sky, doubt), "Sky")]
     if not doubt and sky.area(0.9) < LARGEST_CLOSE_UP:
-        caption = "Close-up of the most probable direction. Parts of the region may lie outside it."
+        caption = "Close-up of the best direction. Parts of the regions may lie outside it."
         plots.append(Plot("sky_close_up", caption, partial(draw_close_up, sky), "Sky"))
     return plots
 
 
 def draw_sky(sky: SkyMap, doubt: str = "") -> "Figure":
     """A Mollweide projection with 12 h in the middle."""
-    figure, axes = style.new_figure(height=3.8)
-    x, y = np.linspace(-2, 2, 720), np.linspace(-1, 1, 360)
+    figure, axes = style.new_figure(margins=(0.3, 0.05, 0.45, 0.6))
+    x, y = np.linspace(-2, 2, 600), np.linspace(-1, 1, 300)
     angle = np.arcsin(y)[:, None]
     ra = np.pi - np.pi / 2 * x / np.maximum(np.cos(angle), 1e-9)
     dec = np.arcsin(np.clip((2 * angle + np.sin(2 * angle)) / np.pi, -1, 1)) + 0 * ra
@@ -54,15 +54,15 @@ def draw_sky(sky: SkyMap, doubt: str = "") -> "Figure":
         axes.text(across[1] - 0.05, up[1] * 1.06, label, ha="right", va="center", size=9)
     axes.set(xlim=(-2.25, 2.03), ylim=(-1.03, 1.03), xticks=[], yticks=[], frame_on=False)
     axes.set(xlabel="Right ascension", ylabel="Declination")
-    axes.set_title(doubt, size=11, color=style.ALERT, weight="bold")
+    axes.set_title(doubt, y=1, size=11, color=style.ALERT, weight="bold")
     return figure
 
 
 def draw_close_up(sky: SkyMap) -> "Figure":
     """An azimuthal equidistant projection about the best direction."""
-    figure, axes = style.new_figure(height=3.8)
+    figure, axes = style.new_figure(margins=(0.75, 0.15, 0.55, 0.4))
     reach = float(np.clip(1.6 * np.sqrt(sky.area(0.9)), 0.05, 35))
-    east, north = np.linspace(-1.8 * reach, 1.8 * reach, 450), np.linspace(-reach, reach, 250)
+    east, north = np.linspace(-1.79 * reach, 1.79 * reach, 450), np.linspace(-reach, reach, 250)
     levels = sky.credible_level(*_offset(sky.best, *np.radians(np.meshgrid(east, north))))
     _regions(axes, sky, east, north, levels, (0, 0))
     axes.invert_xaxis()
@@ -97,7 +97,7 @@ def _regions(axes: Any, sky: SkyMap, x: Array, y: Array, levels: Array, best: An
         for share in (0.5, 0.9)
     ]
     axes.set_aspect("equal")
-    axes.figure.legend(handles=[*keys, marker], loc="outside upper center", ncols=3, frameon=False)
+    axes.figure.legend(handles=[*keys, marker], loc="upper center", ncols=3, frameon=False)
 
 
 def _area(square_degrees: float) -> str:

@@ -1,5 +1,7 @@
-"""One look for every figure. Nothing here touches pyplot or matplotlib's global settings."""
+"""One look for every figure. Nothing here uses pyplot or leaves matplotlib's settings changed."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -35,13 +37,31 @@ def plain(text: str) -> str:
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, height: float = 3.8, **subplots: Any
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    height: float = 3.8,
+    margins: tuple[float, float, float, float] | None = None,
+    **subplots: Any,
 ) -> tuple["Figure", Any]:
-    """A figure of `height` inches and its axes, as `pyplot.subplots` returns them."""
+    """A figure of `height` inches and its axes, as `pyplot.subplots` returns them.
+
+    Fixed `margins` (left, right, bottom and top, in inches) halve the time to draw, because
+    matplotlib then need not measure the labels. They suit one column of axes.
+    """
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(WIDTH, height), dpi=DPI, layout="constrained")
+    figure = Figure(figsize=(WIDTH, height), dpi=DPI, layout="none" if margins else "constrained")
     axes = figure.subplots(rows, columns, **subplots)
+    if margins:
+        left, right, bottom, top = margins
+        box = left / WIDTH, bottom / height, 1 - right / WIDTH, 1 - top / height
+        figure.subplots_adjust(*box, hspace=0.09)
+        for panel in figure.axes:
+            place = panel.get_position()
+            panel.yaxis.set_label_coords((0.24 - left) / (WIDTH * place.width), 0.5)
+            panel.xaxis.set_label_coords(0.5, -0.29 / (height * place.height))
+            panel.set_title("", y=1)
     for panel in figure.axes:
         panel.set_prop_cycle(color=PALETTE)
         panel.grid(color="#e3e6ea", linewidth=0.6)
@@ -51,6 +71,20 @@ def new_figure(
         for axis in (panel.xaxis, panel.yaxis):
             axis.label.set_fontsize(11)
     return figure, axes
+
+
+def save_png(draw: Callable[[], "Figure"], path: Path) -> None:
+    """Draw and save with matplotlib's defaults: a user's settings may ask for a missing LaTeX."""
+    import matplotlib
+
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        draw().savefig(path, format="png", pil_kwargs={"compress_level": 3})
+
+
+def power_of_ten(exponent: int) -> str:
+    """10⁻²¹ as plain text, which is drawn much faster than mathtext."""
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def frequency_ticks(axis: Any, band: tuple[float, float]) -> None:

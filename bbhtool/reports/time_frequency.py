@@ -11,7 +11,7 @@ from bbhtool.series import Array, Interval
 
 QUALITY = 8.0  # about two and a half cycles to a tile: a merger's last cycles stay apart
 ROWS = 72
-COLUMNS = 400
+COLUMNS = 300
 FULL_SCALE = 25.0  # the energy of the brightest colour, as in the field's Q scans
 
 
