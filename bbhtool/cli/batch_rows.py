@@ -20,7 +20,7 @@ from bbhtool.batch.rows import WORK_FOLDER, Row
 from bbhtool.cli import check, execute, network, reconstruct
 from bbhtool.cli.command import AnalysisCommand, is_list, spelled
 from bbhtool.cli.config import ALTERNATIVES, key_of, suggestion
-from bbhtool.cli.values import Source, locate
+from bbhtool.cli.values import Source, files_of, locate
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT
 
@@ -89,11 +89,12 @@ def _row(entry: Entry, folder: Path, shared: Mapping[str, Any], frame: Mapping[s
     options = {key: value for key, value in merged.items() if spelled(PARAMS[key], value)}
     check(_command_line(network.command, options))
     sources = [
-        str(_split_prefix(text, folder)[1])
+        str(path)
         for key, value in options.items()
         if isinstance(PARAMS[key].type, Source)
         for text in (value if is_list(PARAMS[key]) else [value])
         if not _is_named_curve(PARAMS[key], text)
+        for path in files_of(text) or [_split_prefix(text, folder)[1]]
     ]
     return Row(entry.name, {**options, **frame}, sources)
 
@@ -150,11 +151,10 @@ def _words(param: click.Parameter, cell: str, folder: Path) -> list[str]:
 
 
 def _matches(word: str, folder: Path) -> list[str]:
-    if locate(word, folder) or not glob.has_magic(word):
+    if not glob.has_magic(word):
         return [word]
-    prefix, pattern = _split_prefix(word, Path())
-    found = glob.glob(str(pattern), root_dir=folder)  # noqa: PTH207 (Path.glob takes no root)
-    return [prefix + name for name in sorted(found)] or [word]
+    prefix, _ = _split_prefix(word, folder)
+    return [f"{prefix}{path}" for path in files_of(word, folder)] or [word]
 
 
 def _placed(param: click.Parameter, value: Any, folder: Path) -> Any:
@@ -171,8 +171,10 @@ def _placed(param: click.Parameter, value: Any, folder: Path) -> Any:
 
 
 def _split_prefix(source: str, folder: Path) -> tuple[str, Path]:
-    prefix = re.match(r"([A-Z]\w*:)?", source)[0]  # type: ignore[index]
-    return locate(source, folder) or (prefix, folder / os.path.expanduser(source[len(prefix) :]))  # noqa: PTH111
+    """As `locate`, but also for a file that does not exist."""
+    prefix = prefixed[0] if (prefixed := re.match(r"(?:(?:[A-Za-z]\d){1,2}|LISA):", source)) else ""
+    name = os.path.expanduser(source.removeprefix(prefix))  # noqa: PTH111 (Path raises on `~typo`)
+    return locate(source, folder) or (prefix, folder / name)
 
 
 def _is_named_curve(param: click.Parameter, source: str) -> bool:

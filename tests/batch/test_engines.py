@@ -61,7 +61,7 @@ def test_only_options_of_the_analysis_make_a_row_run_again(run, catalogue, tmp_p
         return run("batch", *arguments).report["pending"]
 
     output, config = catalogue.output, tmp_path / "site.toml"
-    saved = {name: (output / name).read_bytes() for name in report_in(output)["files"]}
+    saved = {name: (output / name).read_bytes() for name in report_in(output)["outputs"]}
     try:
         config.write_text('method = "projection"\n[batch]\nmass = 70.0\nmemory = "8G"\njobs = 5\n')
         assert pending("--config", config, "--no-plots") == 1
