@@ -10,7 +10,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.io.curves import curves_for
 from bbhtool.io.strain import StrainSet, read_strain
-from bbhtool.noise.conditioning import Conditioned, condition
+from bbhtool.noise.conditioning import Conditioned, condition, describe_dropped
 from bbhtool.noise.layout import GROUND_GRID, GROUND_READ, Layout, check_hints, hull, plan_layout
 from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction.extent import Extent
@@ -28,6 +28,7 @@ class Loaded:
     time: float  # GPS, as given or looked up
     inputs: list[dict[str, Any]]
     warnings: list[str]
+    dropped: Mapping[str, str]  # why, for each detector that was given and is not used
 
     @property
     def segment(self) -> Segment:
@@ -67,23 +68,24 @@ def load_segment(
         progress("Reading strain", 0)
         span, only = (time + reach[0], time + reach[1]), single and not detectors
         found = read_strain(
-            files, span, channels=channel, gps_start=gps_start, event=time, single=only
+            files, span, channels=channel, gps_start=gps_start, event=time, single=only, drop=True
         )
         progress("Reading strain", 1)
-        return _choose(found, detectors, single)
+        return found
 
     # How much is needed depends on the sample rate, which only the data can tell.
     guess = hull((GROUND_GRID[1] - GROUND_READ, GROUND_GRID[0] + GROUND_READ), cover or (0, 0))
-    found = read(guess)
+    offered = read(guess)
+    found = _choose(offered, detectors, single)
     rate = max(strain.rate for strain in found.strains.values())
     if settle:
         extent = settle(plan_layout(rate, band, window, mass))
         window, band = extent.window, extent.band
     reach = plan_layout(rate, band, window, mass, cover).reach
     if hull(reach, guess) != guess:
-        found = read(reach)
+        found = _choose(read(reach), detectors, single)
 
-    named, curve_inputs = curves_for(list(found.strains), psd, asd)
+    named, curve_inputs = curves_for([*offered.strains, *offered.dropped], psd, asd)
     conditioned = condition(
         found.strains,
         time,
@@ -94,8 +96,9 @@ def load_segment(
         cover=cover,
         widen=widen,
     )
-    warnings = [*warnings, *found.warnings, *conditioned.warnings]
-    return Loaded(conditioned, time, [*found.inputs, *curve_inputs], warnings)
+    warnings += describe_dropped(found.dropped) + found.warnings + list(conditioned.warnings)
+    dropped = {**found.dropped, **conditioned.dropped}
+    return Loaded(conditioned, time, [*found.inputs, *curve_inputs], warnings, dropped)
 
 
 def record_array(name: str, values: Array) -> dict[str, Any]:
@@ -128,13 +131,15 @@ def _locate(
 
 
 def _choose(found: StrainSet, detectors: Sequence[str], single: bool) -> StrainSet:
-    present = ", ".join(found.strains)
-    if missing := [name for name in detectors if name not in found.strains]:
-        raise InputError(f"The strain holds {present}, and no data of {', '.join(missing)}.")
-    kept = {name: found.strains[name] for name in detectors or found.strains}
-    if single and len(kept) > 1:
+    given = [*found.strains, *found.dropped]
+    if missing := [name for name in detectors if name not in given]:
         raise InputError(
-            f"--detector names {len(kept)} detectors, and this analysis takes one. "
-            "Name one, or use `bbhtool network`."
+            f"--detector {missing[0]} is not in the strain, which holds {', '.join(given)}."
         )
-    return replace(found, strains=kept)
+    if single and len(set(detectors)) > 1:
+        raise InputError("This analysis takes one --detector. Name one, or use `bbhtool network`.")
+    kept = {name: one for name, one in found.strains.items() if name in (detectors or given)}
+    dropped = {name: why for name, why in found.dropped.items() if name in (detectors or given)}
+    if not kept:
+        raise InputError(" ".join(dropped.values()))
+    return replace(found, strains=kept, dropped=dropped)

@@ -18,13 +18,15 @@ from bbhtool.io.cross_spectra import read_cross_spectra
 from bbhtool.io.skymap import write_skymap
 from bbhtool.io.waveforms import waveform_files
 from bbhtool.reconstruction.bases import DEFAULT_WAVELET
-from bbhtool.reconstruction.extent import Extent, choose_extent
 from bbhtool.reconstruction.measure import measure
 from bbhtool.reconstruction.measurement import Measurement
 from bbhtool.reconstruction.scene import Scene
+from bbhtool.reports.event_figures import event_plots
 from bbhtool.reports.event_report import event_results, event_tables
 from bbhtool.reports.event_summary import event_summary, event_warnings
-from bbhtool.series import Progress, no_progress
+from bbhtool.series import Interval, Progress, no_progress
+
+LONG_INSPIRAL = (-22.5, 0.0)  # seconds: 12 suns from 20 Hz, with room to spare
 
 
 class OneDetectorError(InputError):
@@ -51,27 +53,36 @@ def analyse(
     request = Request(**options)
     custom = describe_detectors(request.geometry)
     cross_spectra, cross_inputs = read_cross_spectra(request.csd)
+
+    def prepare(cover: Interval | None = None) -> tuple[Loaded, Estimator]:
+        loaded = _load(command, files, time, request, cover, progress)
+        spectra = {
+            pair: one for pair, one in cross_spectra.items() if not set(pair) & set(loaded.dropped)
+        }
+        return loaded, Estimator(
+            request, Scene.arrange(loaded.conditioned, custom, spectra), progress
+        )
+
     # Sums split over threads round differently, and a search can amplify that.
     with threadpool_limits(1):
-        loaded = _load(command, files, time, request, progress)
-        scene = Scene.arrange(loaded.conditioned, custom, cross_spectra)
-        layout = loaded.conditioned.layout
-        asked = settle_extent(request, layout)
-        extent = choose_extent(layout, scene.segment.band, asked.window, asked.band)
-        estimator = Estimator(request, scene, progress)
-        truth = estimator.read_signals(request.truth, "--truth") if request.truth else None
-        found = estimator.run(extent)
+        loaded, estimator = prepare()
+        found = estimator.run()
+        if estimator.starts_too_late(found):
+            loaded, estimator = prepare(LONG_INSPIRAL)
+            found = estimator.run()
+        scene, extent, flat = estimator.scene, estimator.extent, request.method in FLAT
+        measurement = measure(scene, request.method, found, extent, flat, estimator.truth)
         slides = estimator.slides() if request.slides else None
-        measurement = measure(scene, request.method, found, extent, request.method in FLAT, truth)
 
     warnings = [*loaded.warnings, *scene.warnings, *estimator.warnings]
     outcome = Outcome(
         command,
         event_results(measurement, request.direction, slides),
-        settings=_settings(request, loaded, asked),
+        settings=_settings(request, loaded),
         inputs=[*loaded.inputs, *cross_inputs, *estimator.inputs],
         warnings=warnings + event_warnings(measurement),
         summary=event_summary(measurement, slides),
+        figures=event_plots(measurement),
         files=_files(measurement, request),
         tables=event_tables(measurement),
     )
@@ -79,7 +90,12 @@ def analyse(
 
 
 def _load(
-    command: str, files: Sequence[Source], time: float | None, request: Request, progress: Progress
+    command: str,
+    files: Sequence[Source],
+    time: float | None,
+    request: Request,
+    cover: Interval | None,
+    progress: Progress,
 ) -> Loaded:
     single, fixed = command == "reconstruct", _has_fixed_extent(request)
     if single and (request.method == "gursel-tinto" or request.direction or request.slides):
@@ -99,15 +115,16 @@ def _load(
         band=request.band,
         window=request.window,
         mass=request.mass,
+        cover=cover,
         widen=fixed and not request.gaussian,
         settle=partial(settle_extent, request) if fixed else None,
         single=single,
         detectors=request.detector,
         progress=progress,
     )
-    names, dropped = loaded.segment.detectors, loaded.conditioned.dropped
+    names, dropped = loaded.segment.detectors, loaded.dropped
     if not single and len(names) == 1:
-        reasons = "".join(f"{line} " for line in loaded.conditioned.warnings[: len(dropped)])
+        reasons = "".join(f"{line} " for line in dropped.values())
         raise (InputError if dropped else OneDetectorError)(
             f"{reasons}A network needs two detectors or more, and there is usable strain of "
             f"{names[0]} only. Add another detector's file, or use `bbhtool reconstruct`."
@@ -119,7 +136,7 @@ def _has_fixed_extent(request: Request) -> bool:
     return request.method not in SEARCHING and not request.prior
 
 
-def _settings(request: Request, loaded: Loaded, extent: Extent) -> dict[str, Any]:
+def _settings(request: Request, loaded: Loaded) -> dict[str, Any]:
     grid = loaded.segment.grid
     settings: dict[str, Any] = {
         "time": loaded.time,
@@ -128,6 +145,7 @@ def _settings(request: Request, loaded: Loaded, extent: Extent) -> dict[str, Any
         "analysed_band": loaded.segment.band,
     }
     if _has_fixed_extent(request) and not request.gaussian:
+        extent = settle_extent(request, loaded.conditioned.layout)
         settings |= {"window": extent.window, "band": extent.band}
         if request.method in ("projection", "gaussian"):
             settings["wavelet"] = request.wavelet or DEFAULT_WAVELET
@@ -135,7 +153,7 @@ def _settings(request: Request, loaded: Loaded, extent: Extent) -> dict[str, Any
 
 
 def _files(measurement: Measurement, request: Request) -> dict[str, Callable[[Path], None]]:
-    files = waveform_files(measurement, request.format)
+    files = waveform_files(measurement, request.format, request.draws)
     if sky := measurement.reconstruction.sky:
         names = list(measurement.detectors)
         files["skymap.fits"] = partial(

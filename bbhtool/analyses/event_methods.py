@@ -26,6 +26,7 @@ from bbhtool.series import Progress, Strain
 MAX_DRAWN_VALUES = 2**27  # over all rows: a gigabyte
 # A survey's prior is fitted in mass, time and size, which noise can also profit from.
 SURVEY_TRIALS = 300
+LOUD_START = 25.0  # SNR² in one second
 
 
 def settle_extent(request: Request, layout: Layout) -> Extent:
@@ -47,31 +48,46 @@ class Estimator:
     def __init__(self, request: Request, scene: Scene, progress: Progress) -> None:
         self.request, self.scene, self.progress = request, scene, progress
         self.rng = np.random.default_rng(request.seed)
-        self.hints = Hints(request.window, request.mass, request.direction, request.draws)
+        self.draws = request.draws or Hints.draws
+        self.hints = Hints(request.window, request.mass, request.direction, self.draws)
         self.inputs: list[dict[str, Any]] = []
         self.warnings: list[str] = []
         per_draw = (len(scene.sites) + 2) * len(scene.segment.grid.frequencies)
-        if request.draws * per_draw > MAX_DRAWN_VALUES:
+        if self.draws * per_draw > MAX_DRAWN_VALUES:
             raise InputError(
-                f"--draws {request.draws} over {scene.segment.grid.duration:g} s would take more "
+                f"--draws {self.draws} over {scene.segment.grid.duration:g} s would take more "
                 f"than a gigabyte. Use at most {MAX_DRAWN_VALUES // per_draw}."
             )
+        layout = scene.conditioned.layout
+        asked = settle_extent(request, layout)
+        self.extent = choose_extent(layout, scene.segment.band, asked.window, asked.band)
+        self.truth = self._read_signals(request.truth, "--truth") if request.truth else None
 
-    def run(self, extent: Extent) -> Reconstruction:
+    def run(self) -> Reconstruction:
         request, network = self.request, self.scene.network
         if request.method in SEARCHING:
             return self._search(request.method, self.hints)
         if network is None:
-            return self._linear(Response.alone(), extent)
+            return self._linear(Response.alone())
         # A linear method neither finds a direction nor tells a wave from a glitch.
-        guide = self._search("burst", replace(self.hints, draws=min(request.draws, 32)))
+        guide = self._search("burst", replace(self.hints, draws=min(self.draws, 32)))
         direction = request.direction or guide.direction
         assert direction is not None and guide.coherence is not None
-        found = self._linear(Response.toward(network, direction), extent)
+        found = self._linear(Response.toward(network, direction))
         glitch = not guide.coherence.coherent and bool(guide.coherence.transients)
         return replace(
             found, sky=guide.sky, coherence=guide.coherence, detected=found.detected and not glitch
         )
+
+    def starts_too_late(self, found: Reconstruction) -> bool:
+        """Whether a search found an inspiral that is already loud where the usual grid begins."""
+        request, segment = self.request, self.scene.segment
+        grid, earliest = segment.grid, min(start for start, _ in self.scene.surroundings.valid)
+        if request.method not in SEARCHING or request.window or request.mass:
+            return False
+        first_second = grid.to_sigmas(found.signal.estimate * segment.weight)[:, : round(grid.rate)]
+        more_data = self.scene.conditioned.layout.ground and earliest < grid.start - 1
+        return found.detected and more_data and np.sum(first_second**2) > LOUD_START
 
     def slides(self) -> Slides:
         request, scene = self.request, self.scene
@@ -87,7 +103,7 @@ class Estimator:
             self.progress,
         )
 
-    def read_signals(self, signals: Signals, option: str) -> dict[str, Strain]:
+    def _read_signals(self, signals: Signals, option: str) -> dict[str, Strain]:
         """Noise-free strain around the event, in which zeros are zeros."""
         grid, names = self.scene.surroundings.grid, self.scene.conditioned.segment.detectors
         if not isinstance(signals, str):
@@ -114,23 +130,23 @@ class Estimator:
             self.scene.segment, self.scene.network, method, hints, self.rng, self.progress
         )
 
-    def _linear(self, response: Response, extent: Extent) -> Reconstruction:
-        request, segment = self.request, self.scene.segment
+    def _linear(self, response: Response) -> Reconstruction:
+        request, segment, extent = self.request, self.scene.segment, self.extent
         wavelet = request.wavelet or DEFAULT_WAVELET
         if request.method == "projection":
-            return projection(segment, response, extent, self.rng, request.draws, wavelet)
+            return projection(segment, response, extent, self.rng, self.draws, wavelet)
         if request.method != "gaussian":
-            return bandpass(segment, response, extent, self.rng, request.draws)
+            return bandpass(segment, response, extent, self.rng, self.draws)
         if request.gaussian:
             self.inputs.append(record_array("mean", request.gaussian.mean))
             self.inputs.append(record_array("covariance", request.gaussian.covariance))
-            return own_prior(segment, response, request.gaussian, self.rng, request.draws)
+            return own_prior(segment, response, request.gaussian, self.rng, self.draws)
         if request.prior:
             return self._survey_prior(request.prior, response)
         assert request.mass is not None
         doubt, inspiral = self.scene.conditioned.layout.doubt, None
         if request.inspiral:
-            strains = self.read_signals(request.inspiral, "--inspiral")
+            strains = self._read_signals(request.inspiral, "--inspiral")
             inspiral = join_inspiral(strains, segment, response, extent.window[1])
             if inspiral.end + inspiral.period >= extent.window[1]:
                 inspiral = join_inspiral(strains, segment, response, -doubt)
@@ -146,7 +162,7 @@ class Estimator:
             request.mass,
             (start, end),
             self.rng,
-            request.draws,
+            self.draws,
             wavelet,
             inspiral,
         )
@@ -162,4 +178,4 @@ class Estimator:
         problem = Problem(segment, response, DenseBasis(basis.spectra), basis.span)
         variances = np.tile(basis.variances, response.polarizations)
         ln_bayes = problem.ln_evidence(variances) - np.log(SURVEY_TRIALS)
-        return fit(problem, variances, self.rng, request.draws, ln_bayes)
+        return fit(problem, variances, self.rng, self.draws, ln_bayes)

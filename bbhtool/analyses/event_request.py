@@ -42,7 +42,7 @@ class Request:
     dec: float | None = None
     psi: float | None = None
     slides: int = 0
-    draws: int = 200
+    draws: int | None = None
     seed: int = 0
     truth: Signals | None = None
     format: Sequence[str] = ()
@@ -53,7 +53,7 @@ class Request:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"There is no --method {self.method}. Use {', '.join(METHODS)}.")
-        if not DRAWS[0] <= self.draws <= DRAWS[1]:
+        if self.draws is not None and not DRAWS[0] <= self.draws <= DRAWS[1]:
             raise InputError(f"--draws {self.draws} is out of range. Use {DRAWS[0]} to {DRAWS[1]}.")
         if not 0 <= self.slides <= MAX_SLIDES:
             raise InputError(f"--slides {self.slides} is out of range. Use at most {MAX_SLIDES}.")

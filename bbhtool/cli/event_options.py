@@ -37,10 +37,9 @@ def estimation(methods: tuple[str, ...] = options.METHODS) -> options.Decorator:
         click.option(
             "--draws",
             type=int,
-            default=200,
-            show_default=True,
             metavar="N",
-            help="Posterior draws, from which the 90% bands come.",
+            help="Posterior draws, from which the 90% bands come. Default: 200, of which fewer "
+            "are written where the series is long.",
         ),
         click.option(
             "--format",

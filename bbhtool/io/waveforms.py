@@ -14,15 +14,18 @@ from bbhtool.io.strain.write import add_time_series
 from bbhtool.reconstruction.measurement import Band, DetectorMeasurement, Measurement, Polarizations
 from bbhtool.series import Array, Strain
 
+DRAWN_VALUES = 2**21  # for each detector
+FEWEST_DRAWS = 50
+
 AddSeries = Callable[[str, Array], h5py.Dataset]
 
 
 def waveform_files(
-    measurement: Measurement, formats: Sequence[str] = ()
+    measurement: Measurement, formats: Sequence[str] = (), draws: int | None = None
 ) -> dict[str, Callable[[Path], None]]:
     """A writer for waveforms.hdf5, and for the files of each further format."""
     files: dict[str, Callable[[Path], None]] = {
-        "waveforms.hdf5": partial(write_waveforms, measurement=measurement)
+        "waveforms.hdf5": partial(write_waveforms, measurement=measurement, draws=draws)
     }
     strains = {name: detector.strain for name, detector in measurement.detectors.items()}
     waves = {}
@@ -44,13 +47,19 @@ def waveform_files(
     return files
 
 
-def write_waveforms(path: Path, measurement: Measurement) -> None:
-    """Every series, as gwpy's `TimeSeries.read(file, path=...)` opens it."""
+def write_waveforms(path: Path, measurement: Measurement, draws: int | None = None) -> None:
+    """Every series, as gwpy's `TimeSeries.read(file, path=...)` opens it.
+
+    Unless a number of `draws` is given, fewer are written of a long series, to bound the file.
+    """
     with h5py.File(path, "w", locking=False) as file:
         start, rate = _sampling(measurement)
         add = partial(add_time_series, file, start=start, rate=rate)
         for name, detector in measurement.detectors.items():
             _add_detector(file, add, name, detector)
+            # Double precision, because the square of a strain underflows in single.
+            count = draws or max(FEWEST_DRAWS, DRAWN_VALUES // len(detector.strain.values))
+            file.create_dataset(f"{name}/draws", data=detector.draws(count))
         if measurement.polarizations:
             _add_polarizations(file, add, measurement.polarizations)
 
@@ -82,7 +91,6 @@ def _add_detector(file: h5py.File, add: AddSeries, name: str, found: DetectorMea
     _add_band(add, f"{name}/whitened", found.whitened)
     add(f"{name}/whitened_data", found.data)
     add(f"{name}/whitened_residual", found.residual)
-    file.create_dataset(f"{name}/draws", data=found.draws())
     low, step = found.frequencies[0], found.frequencies[1] - found.frequencies[0]
     psd = file.create_dataset(f"{name}/psd", data=found.psd)
     psd.attrs.update(x0=low, dx=step, xunit="Hz", unit="1 / Hz", name=f"{name}/psd")

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import fft
 
 from bbhtool.errors import InputError
-from bbhtool.noise import screening
 from bbhtool.noise.glitches import Glitch, describe_glitches, find_glitches, merge_glitches
 from bbhtool.noise.layout import Layout, hull, plan_layout
 from bbhtool.noise.psd import Spectrum, estimate_psd
 from bbhtool.noise.sampling import find_runs, resample, without
+from bbhtool.noise.screening import UnusableDetector, usable_band
 from bbhtool.noise.segment import Grid, Segment
-from bbhtool.noise.whitening import USABLE_NYQUIST, Whitener
+from bbhtool.noise.whitening import Whitener
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
 # Lengths are in the layout's unit, which is one second for ground detectors.
@@ -25,11 +25,6 @@ PADDING = 8.0
 PERIODOGRAMS = (4, 2, 1)
 PSD_LENGTH = 8.0
 GLITCH_PASSES = 4
-FEWEST_FREQUENCIES = 4
-
-
-class UnusableDetector(InputError):
-    """One detector's data cannot serve. A network goes on without it."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class Conditioned:
     layout: Layout
     sampling: Mapping[str, tuple[float, float]]  # GPS time of a sample, and the rate, as given
     glitches: tuple[Glitch, ...]
-    dropped: tuple[str, ...]
+    dropped: Mapping[str, str]  # why, by detector
     warnings: tuple[str, ...]
 
 
@@ -99,7 +94,7 @@ def condition(
         raise InputError(" ".join(failures.values()))
 
     glitches = tuple(glitch for stream in streams for glitch in stream.glitches)
-    warnings = [f"{name} was dropped. {reason}" for name, reason in failures.items()]
+    warnings = describe_dropped(failures)
     warnings += [warning for stream in streams for warning in stream.warnings]
     warnings += describe_glitches(glitches, time, layout.unit)
     return Conditioned(
@@ -108,9 +103,13 @@ def condition(
         layout,
         {strain.detector: (strain.start, strain.rate) for strain in given},
         glitches,
-        tuple(failures),
+        failures,
         tuple(warnings),
     )
+
+
+def describe_dropped(reasons: Mapping[str, str]) -> list[str]:
+    return [f"{name} was dropped. {reason}" for name, reason in reasons.items()]
 
 
 def _span_to_use(layout: Layout, present: Interval) -> Interval:
@@ -159,7 +158,7 @@ def _whiten(
     measured = measure(present)
     if supplied:
         curve = supplied
-    elif measured and np.any(values):
+    elif measured:
         curve = measured.curve
     else:
         raise UnusableDetector(
@@ -167,7 +166,7 @@ def _whiten(
             f"its noise: that needs about {PSD_LENGTH * unit:g} s without gaps. Give more data, "
             "or a noise curve with --psd or --asd."
         )
-    band, warnings = _usable_band(strain, supplied, measured, layout, wanted)
+    band, warnings = usable_band(strain, supplied, measured, layout, wanted)
 
     usable, glitches = present, list[Glitch]()
     sigmas = Whitener(grid, curve, band)(values, usable)
@@ -226,60 +225,6 @@ def _require_event(
             f"lies within {start:+.3g} to {end:+.3g} s of GPS {time:.3f}. "
             "Check --time, or use another detector's data."
         )
-
-
-def _usable_band(
-    strain: Strain,
-    supplied: NoiseCurve | None,
-    measured: Spectrum | None,
-    layout: Layout,
-    wanted: Interval,
-) -> tuple[Interval, list[str]]:
-    """The part of `wanted` in which both the data and its noise curve mean something."""
-    name, warnings = strain.detector, []
-    band = wanted[0], min(wanted[1], USABLE_NYQUIST * min(strain.rate, layout.rate) / 2)
-
-    def narrow(limits: Interval, cause: str | None, remedy: str) -> Interval:
-        low, high = max(band[0], limits[0]), min(band[1], limits[1])
-        asked = max(band[0], layout.band[0]), min(band[1], layout.band[1])
-        if (min(high, asked[1]) - max(low, asked[0])) * 8 * layout.unit < FEWEST_FREQUENCIES:
-            raise UnusableDetector(
-                f"{name} has nothing to analyse from {layout.band[0]:g} to {layout.band[1]:g} Hz. "
-                f"{cause + '. ' if cause else ''}{remedy}"
-            )
-        if cause and (low > 1.01 * asked[0] or high < 0.99 * asked[1]):
-            warnings.append(f"{cause}, so {name}'s band was narrowed to {low:.4g}-{high:.4g} Hz.")
-        return low, high
-
-    band = narrow(band, None, "Widen --band, and keep it under the data's Nyquist frequency.")
-    if supplied:
-        low, high = supplied.band
-        cause = f"The noise curve {supplied.name} covers only {low:.4g}-{high:.4g} Hz"
-        band = narrow((low, high), cause, "Give a curve that covers the band, or change --band.")
-    if not measured:
-        return band, warnings
-    mismatch = supplied and screening.curve_warning(name, supplied, measured.curve, band)
-    if mismatch or not supplied:
-        screening.refuse_whitened(name, measured.continuum, band)
-    if not supplied:
-        # The first few bins of a periodogram hold leakage, not noise.
-        band = narrow((8 * measured.curve.band[0], math.inf), None, "Raise --band, or give --psd.")
-    if layout.ground and not (supplied and _is_noiseless(measured, supplied, band)):
-        low, high = screening.pass_band(measured.continuum, band)
-        anti_alias = low == band[0] and high > 0.35 * strain.rate
-        cause = f"The data of {name} looks band-passed already, and is not raw strain"
-        band = narrow((low, high), None if anti_alias else cause, "Give the unfiltered strain.")
-    if supplied and (mismatch := screening.curve_warning(name, supplied, measured.curve, band)):
-        warnings.append(mismatch)
-    return band, warnings
-
-
-def _is_noiseless(measured: Spectrum, supplied: NoiseCurve, band: Interval) -> bool:
-    """A bare signal has a spectrum that falls, without having been filtered."""
-    frequencies = np.geomspace(*band, 50)
-    return bool(
-        np.quantile(measured.continuum.at(frequencies) / supplied.at(frequencies), 0.8) < 0.01
-    )
 
 
 def _segment(streams: Sequence[_Stream], source: Grid, grid: Grid) -> Segment:

@@ -65,8 +65,7 @@ def plan_layout(
         low = GROUND_BAND[0] * min(1, 400 / (mass or 400))
         band = band or (low, min(GROUND_BAND[1], rate / 2))
         if mass:
-            # The last fifth of the band's foot holds almost none of the SNR.
-            inspiral = _time_to_merger(seconds, 1.25 * max(band[0], low))
+            inspiral = _time_to_merger(seconds, max(band[0], low))
             grid = min(grid[0], -min(math.ceil(inspiral) + 0.5, 62.5)), grid[1]
     else:
         rate = data_rate

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import fft, special
 
 from bbhtool.noise.sampling import Run
-from bbhtool.series import Array, NoiseCurve
+from bbhtool.series import Array, Interval, NoiseCurve
 
 FEWEST_AVERAGES = 6.0
+LEAKY_BINS = 7  # the lowest bins of a periodogram hold leakage, not noise
 BLOCK = 16  # frequency bins that are cut together from a periodogram
 OUTLIER = 3.0  # times the median: a block of Gaussian noise passes it once in 10^4
 SMOOTHING = 0.04  # half-width of the continuum's window, as a share of the frequency
@@ -31,6 +32,7 @@ class Spectrum:
 
     curve: NoiseCurve
     continuum: NoiseCurve
+    band: Interval  # where they can be trusted
 
 
 def estimate_psd(
@@ -46,14 +48,20 @@ def estimate_psd(
             break
     else:
         return None
-    power = np.abs(windowed_spectra(values, starts, length)[:, 1:]) ** 2 * (2 / rate)
+    # Second differences flatten the low-frequency wall, which would leak past any window.
+    bends = np.pad(np.diff(values, 2), 1)
+    gain = (2 * np.sin(np.pi * np.arange(1, length // 2 + 1) / length)) ** 4
+    power = np.abs(windowed_spectra(bends, starts, length)[:, 1:]) ** 2 * (2 / rate / gain)
     power[:, -1] = power[:, -2]  # the Nyquist bin has half the degrees of freedom
     mean = np.maximum(_mean_without_outliers(power), 1e-30 * power.max() + 1e-300)
     continuum, lines = _separate_lines(mean, averages)
     frequencies = fft.rfftfreq(length, 1 / rate)[1:]
     psd = np.where(lines, np.maximum(mean, continuum), continuum)
+    band = float(frequencies[min(LEAKY_BINS, len(psd) - 1)]), rate / 2
     return Spectrum(
-        NoiseCurve("estimated", frequencies, psd), NoiseCurve("continuum", frequencies, continuum)
+        NoiseCurve("estimated", frequencies, psd),
+        NoiseCurve("continuum", frequencies, continuum),
+        band,
     )
 
 

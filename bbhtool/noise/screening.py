@@ -3,15 +3,83 @@
 import numpy as np
 
 from bbhtool.errors import InputError
-from bbhtool.series import Array, Interval, NoiseCurve
+from bbhtool.noise.layout import Layout
+from bbhtool.noise.psd import Spectrum
+from bbhtool.noise.whitening import USABLE_NYQUIST
+from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
-# No detector's noise comes within many orders of this, in 1/Hz.
+# No detector's noise comes within several orders of these, in 1/Hz.
+QUIETEST_STRAIN_PSD = 1e-54
 LOUDEST_STRAIN_PSD = 1e-20
+ANTI_ALIAS = 0.7  # of the Nyquist frequency: a fall above it comes from ordinary downsampling
+NARROWEST_BAND = 0.5  # Hz, times the layout's unit
 BUCKET = (100.0, 300.0)  # Hz: near the best sensitivity of every ground detector
 MISMATCH = 4.0  # a ratio of PSDs, so a factor of two in amplitude
 
 
-def refuse_whitened(detector: str, continuum: NoiseCurve, band: Interval) -> None:
+class UnusableDetector(InputError):
+    """One detector's data cannot serve. A network goes on without it."""
+
+
+def usable_band(
+    strain: Strain,
+    supplied: NoiseCurve | None,
+    measured: Spectrum | None,
+    layout: Layout,
+    wanted: Interval,
+) -> tuple[Interval, list[str]]:
+    """The part of `wanted` in which both the data and its noise curve mean something."""
+    name, warnings = strain.detector, []
+    band = wanted
+
+    def narrow(limits: Interval, cause: str, remedy: str, warn: bool = True) -> Interval:
+        low, high = max(band[0], limits[0]), min(band[1], limits[1])
+        asked = max(band[0], layout.band[0]), min(band[1], layout.band[1])
+        if (min(high, asked[1]) - max(low, asked[0])) * layout.unit < NARROWEST_BAND:
+            raise UnusableDetector(
+                f"{name} has nothing to analyse from {layout.band[0]:.4g} to {layout.band[1]:.4g} "
+                f"Hz. {cause}. {remedy}."
+            )
+        if warn and (low > 1.01 * asked[0] or high < 0.99 * asked[1]):
+            warnings.append(f"{cause}, so {name}'s band was narrowed to {low:.4g}-{high:.4g} Hz.")
+        return low, high
+
+    top = USABLE_NYQUIST * min(strain.rate, layout.rate) / 2
+    band = narrow((0, top), f"Its data reaches {top:.4g} Hz", "Widen --band", warn=False)
+    if supplied:
+        low, high = supplied.band
+        cause = f"The noise curve {supplied.name} covers only {low:.4g}-{high:.4g} Hz"
+        band = narrow((low, high), cause, "Give a curve that covers the band, or change --band")
+    if not measured:
+        return band, warnings
+    if not supplied:
+        cause = f"The data gives a PSD only from {measured.band[0]:.3g} Hz"
+        band = narrow(measured.band, cause, "Raise --band, or give --psd", warn=layout.ground)
+
+    def seen() -> Interval:
+        return max(band[0], measured.band[0]), max(band[1], measured.band[0])
+
+    if np.quantile(_sample(measured.continuum, seen())[1], 0.6) < QUIETEST_STRAIN_PSD:
+        if supplied:
+            return band, warnings
+        raise UnusableDetector(
+            f"The data of {name} holds no detector noise, so none can be estimated from it. "
+            "Give the strain with its noise, or a noise curve with --psd."
+        )
+    if not supplied or _curve_warning(name, supplied, measured.curve, seen()):
+        _refuse_whitened(name, measured.continuum, seen())
+    if layout.ground:
+        low, high = _pass_band(measured.continuum, seen())
+        anti_alias = low == seen()[0] and high > ANTI_ALIAS * strain.rate / 2
+        cause = f"The data of {name} looks band-passed already, and is not raw strain"
+        limits = low if low > seen()[0] else 0, high
+        band = narrow(limits, cause, "Give the unfiltered strain", warn=not anti_alias)
+    if supplied and (mismatch := _curve_warning(name, supplied, measured.curve, seen())):
+        warnings.append(mismatch)
+    return band, warnings
+
+
+def _refuse_whitened(detector: str, continuum: NoiseCurve, band: Interval) -> None:
     """Raise if the data is too large to be strain, and flat where it is strongest."""
     levels = _sample(continuum, band)[1]
     top = np.quantile(levels, 0.9)
@@ -23,7 +91,7 @@ def refuse_whitened(detector: str, continuum: NoiseCurve, band: Interval) -> Non
         )
 
 
-def pass_band(continuum: NoiseCurve, band: Interval) -> Interval:
+def _pass_band(continuum: NoiseCurve, band: Interval) -> Interval:
     """The part of `band` that no filter has removed from a ground detector's data.
 
     A detector's noise rises on both sides of its bucket, so a spectrum that falls was filtered.
@@ -42,7 +110,7 @@ def pass_band(continuum: NoiseCurve, band: Interval) -> Interval:
     return low, high
 
 
-def curve_warning(
+def _curve_warning(
     detector: str, curve: NoiseCurve, measured: NoiseCurve, band: Interval
 ) -> str | None:
     """Words for a curve that is far from the data's own spectrum over a fifth of the band."""

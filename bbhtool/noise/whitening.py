@@ -42,8 +42,8 @@ class Whitener:
         fall += np.log(FLOOR) / 2 * smooth_step(past)
         log_gain = fall - (level + np.log(grid.rate / 2)) / 2
         cepstrum = fft.irfft(log_gain)
-        cepstrum[1 : grid.size // 2] *= 2
-        cepstrum[grid.size // 2 + 1 :] = 0
+        # An abrupt end to the cepstrum would echo the start of the data half a grid later.
+        cepstrum[1:] *= 2 * smooth_step(2 - 4 * np.arange(1, grid.size) / grid.size)
         self._causal = np.exp(fft.rfft(cepstrum))
         self._phase = self._causal / np.abs(self._causal)
         self._reverse = self._phase.conj() ** 2

@@ -42,7 +42,7 @@ def measure(
     """`extent` is where the band-pass SNR and the null energy are summed."""
     data, unit = scene.conditioned.segment, scene.conditioned.layout.unit
     grid = data.grid
-    excerpt = Excerpt.around(grid, found.span, hull(*data.valid), unit)
+    excerpt = Excerpt.around(grid, found.written or found.span, hull(*data.valid), unit)
     power = np.sum(excerpt.sigmas(found.signal.estimate * scene.segment.weight) ** 2, axis=0)
     peak = float(excerpt.times[power.argmax()])
     detectors = {
@@ -56,7 +56,7 @@ def measure(
         polarizations = _polarizations(scene, response, found.polarizations, excerpt, flat_prior)
         if len(scene.sites) > 2:
             null = network_null(scene, response, extent, found.snr)
-    sites = site_nulls(scene, excerpt.flat, peak, found.detector_snrs)
+    sites = site_nulls(scene, excerpt.clip(found.span), peak, found.detector_snrs)
 
     vetoed = not all(site.null.passes for site in sites)
     coherent = None
@@ -91,7 +91,7 @@ def _detector(
     grid, name, weight = data.grid, data.detectors[row], data.weight[row]
     estimate, draws = found.signal.estimate[site], found.signal.draws[:, site]
     sampling = scene.conditioned.sampling[name]
-    own = Excerpt.around(grid, found.span, data.valid[row], excerpt.unit)
+    own = Excerpt.around(grid, found.written or found.span, data.valid[row], excerpt.unit)
     whitened, seen = excerpt.sigmas(estimate, weight), excerpt.sigmas(data.whitened[row])
     deviations = (draws[:RESIDUAL_DRAWS] - estimate) * weight
     energy, bins = energy_in(grid, data.whitened[row], weight > 0, extent)
@@ -100,7 +100,7 @@ def _detector(
     share = norm(estimate * weight) / (norm(estimate * scene.segment.weight[site]) or 1)
     return DetectorMeasurement(
         strain=own.strain(name, estimate, sampling),
-        draws=partial(own.resampled, draws, sampling),
+        draws=partial(own.draws, draws, sampling),
         whitened=band_of(whitened, excerpt.sigmas(draws, weight)),
         data=seen,
         residual=seen - whitened,
@@ -111,7 +111,9 @@ def _detector(
         psd=data.psd[row, used],
         snr=found.detector_snrs[site] * (share if len(scene.sites[site]) > 1 else 1),
         band_pass_snr=float(np.sqrt(max(energy / bins - 1, 0))) if bins else 0.0,
-        residual_p=residual_p(data, row, estimate * weight, own.flat, peak, own.unit, deviations),
+        residual_p=residual_p(
+            data, row, estimate * weight, own.clip(found.span), peak, own.unit, deviations
+        ),
     )
 
 

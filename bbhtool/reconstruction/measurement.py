@@ -23,7 +23,7 @@ class DetectorMeasurement:
     """One detector. Whitened series lie on `Measurement.times`, in noise sigmas."""
 
     strain: Strain  # on the detector's own samples, and zero at both ends
-    draws: Callable[[], Array]  # of `strain`, one a row: large, so made on request
+    draws: Callable[..., Array]  # of `strain`, one a row; made on request, all or the first few
     whitened: Band
     data: Array
     residual: Array

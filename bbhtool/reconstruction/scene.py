@@ -45,7 +45,7 @@ class Scene:
         pairs = [pair for site in sites for pair in combinations(site, 2)]
         shared = [{names[a], names[b]} for a, b in pairs]
         for pair in cross_spectra or {}:
-            if set(pair) not in shared and not set(pair) & set(conditioned.dropped):
+            if set(pair) not in shared:
                 raise InputError(
                     f"--csd names {' and '.join(pair)}, which are not two co-located and aligned "
                     f"detectors among {', '.join(names)}. Leave it out."

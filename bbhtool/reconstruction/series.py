@@ -43,6 +43,10 @@ class Excerpt:
     def times(self) -> Array:
         return self.grid.times[self.samples]
 
+    def clip(self, span: Interval) -> Interval:
+        """The part of `span` that is written."""
+        return max(span[0], self.outer[0]), min(span[1], self.outer[1])
+
     def sigmas(self, spectra: Array, weight: Array | float = 1.0) -> Array:
         """Spectra times `weight`, as whitened series on `times`."""
         return _by_rows(lambda rows: self.grid.to_sigmas(rows * weight)[..., self.samples], spectra)
@@ -56,10 +60,15 @@ class Excerpt:
         """Strain on the samples of data that began at GPS `sampling[0]`, at `sampling[1]` Hz."""
         first, _ = self._own_samples(*sampling)
         start, rate = sampling
-        return Strain(detector, start + first / rate, rate, self.resampled(spectrum, sampling))
+        return Strain(detector, start + first / rate, rate, self._resampled(spectrum, sampling))
 
-    def resampled(self, spectra: Array, sampling: tuple[float, float]) -> Array:
-        """The values of `strain`, for any number of spectra."""
+    def draws(
+        self, spectra: Array, sampling: tuple[float, float], count: int | None = None
+    ) -> Array:
+        """The values of `strain` for the first `count` spectra, or for all."""
+        return self._resampled(spectra[:count], sampling)
+
+    def _resampled(self, spectra: Array, sampling: tuple[float, float]) -> Array:
         grid, rate = self.grid, sampling[1]
         first, count = self._own_samples(*sampling)
         times = sampling[0] - grid.reference + (first + np.arange(count)) / rate

@@ -35,7 +35,7 @@ def event_summary(measurement: Measurement, slides: Slides | None = None) -> lis
             f"{'' if slides.louder else ' or less'}."
         )
     if measurement.truth_overlap is not None:
-        lines.append(f"The overlap with the true signal is {measurement.truth_overlap:.3f}.")
+        lines.append(f"The overlap with the true signal is {measurement.truth_overlap:.4f}.")
     return [line for line in lines if line]
 
 
@@ -97,22 +97,32 @@ def _not_found(measurement: Measurement) -> list[str]:
         return [
             f"No wave: this looks like {what} in {_listed(coherence.transients)}.",
             "The detectors do not agree on one source (ln Bayes factor "
-            f"{coherence.ln_bayes:.1f} against unrelated transients).",
+            f"{coherence.ln_bayes:.1f} against unrelated transients)."
+            + " Check --ra and --dec too."
+            * (measurement.reconstruction.sky is None),
             written,
         ]
-    return [
-        f"Nothing was found in {_listed(list(measurement.detectors))}.",
-        f"The data is consistent with noise for the method {measurement.method}. {written}",
-    ]
+    lines = [f"Nothing was found in {_listed(list(measurement.detectors))}.", written]
+    if measurement.coherent and measurement.method not in ("auto", "burst", "chirp"):
+        lines.append(
+            f"The detectors do agree on a transient, which the noise in this method's "
+            f"{measurement.reconstruction.bins:.0f} bins buries. Narrow --window and --band, "
+            "or use --method auto."
+        )
+    if _poor_residuals(measurement):
+        lines.append(_residual(measurement))
+    return lines
 
 
 def _fidelity(measurement: Measurement) -> str:
     found = measurement.reconstruction
     fidelity, (start, end) = found.fidelity, found.span
-    digits = 2 if fidelity.upper < 0.99 else 3 if fidelity.upper < 0.999 else 4
+    digits = 2 + sum(fidelity.upper > 1 - 10.0**-nines for nines in range(2, 6))
+    # A flat prior knows nothing of a signal outside its window and band.
+    part = "waveform" if found.ln_bayes else "waveform's part in that window and band"
     return (
         f"The estimate ({measurement.method}, {found.bins:.0f} bins, {start:+.3g} to {end:+.3g} s) "
-        f"should overlap the true waveform by {fidelity.expected:.{digits}f} "
+        f"should overlap the true {part} by {fidelity.expected:.{digits}f} "
         f"(90%: {fidelity.lower:.{digits}f} to {fidelity.upper:.{digits}f})."
     )
 
@@ -132,11 +142,14 @@ def _prior(measurement: Measurement) -> str:
     return line
 
 
-def _residual(measurement: Measurement) -> str:
+def _poor_residuals(measurement: Measurement) -> dict[str, float]:
     chances = {name: one.residual_p for name, one in measurement.detectors.items()}
-    poor = {name: p for name, p in chances.items() if p < POOR_RESIDUAL / len(chances)}
-    if not poor:
-        values = ", ".join(f"{p:.2g}" for p in chances.values())
+    return {name: p for name, p in chances.items() if p < POOR_RESIDUAL / len(chances)}
+
+
+def _residual(measurement: Measurement) -> str:
+    if not (poor := _poor_residuals(measurement)):
+        values = ", ".join(f"{one.residual_p:.2g}" for one in measurement.detectors.values())
         return f"The residual looks like noise (p = {values})."
     cause = (
         "there is power that a chirp does not explain. Try --method auto"
@@ -159,9 +172,12 @@ def _arrivals(measurement: Measurement) -> str:
     later = [
         f"{name} {1e3 * (delay - delays[first]):.1f} ms later"
         for name, delay in sorted(delays.items(), key=lambda item: item[1])
-        if name != first
+        if delay > delays[first]
     ]
-    return f"It reached {first} first, then {_listed(later)}."
+    firsts = [name for name, delay in delays.items() if delay == delays[first]]
+    if not later:
+        return ""
+    return f"It reached {_listed(firsts)} first, then {_listed(later)}."
 
 
 def _sky(measurement: Measurement) -> str:
