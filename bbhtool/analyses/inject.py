@@ -182,8 +182,9 @@ def _signal_warnings(described: Described, base: Background, made: Injection) ->
 def _files(
     strains: Mapping[str, Strain], truth: Mapping[str, Strain], formats: Sequence[str]
 ) -> dict[str, Callable[[Path], None]]:
+    # gwpy finds a series without being told its name only at the top of a file.
     files: dict[str, Callable[[Path], None]] = {
-        f"{name}.{form}": partial(write_strain, strains=[strain], format=form)
+        f"{name}.{form}": partial(write_strain, strains={f"{name}:STRAIN": strain}, format=form)
         for form in formats
         for name, strain in strains.items()
     }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bbhtool.detectors.geometry import Detector, Network
+from bbhtool.detectors.sites import find_sites
 from bbhtool.errors import InputError
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.io.curves import curves_for
@@ -23,7 +24,6 @@ SPACE = "LISA"
 DEFAULT_TIME = 1_400_000_000.0
 _GROUND_SAMPLING = (32.0, 4096.0)  # seconds, Hz
 _SPACE_SAMPLING = (3 * 86400.0, 0.1)
-_SAME_SITE = 1e-4  # light seconds
 
 
 @dataclass(frozen=True)
@@ -123,9 +123,8 @@ def _detectors(options: DataOptions) -> list[str]:
 def _shared_sites(names: list[str], time: float, custom: Mapping[str, Detector]) -> list[list[str]]:
     sites: list[list[str]] = []
     if names != [SPACE]:
-        near = Network.at(names, time, custom).light_times < _SAME_SITE
-        groups = dict.fromkeys(tuple(np.flatnonzero(row)) for row in near if row.sum() > 1)
-        sites = [[names[row] for row in group] for group in groups]
+        groups = find_sites(Network.at(names, time, custom))
+        sites = [[names[row] for row in group] for group in groups if len(group) > 1]
     if not sites:
         raise InputError(
             f"--correlation needs detectors at one site, and none of {', '.join(names)} share one. "

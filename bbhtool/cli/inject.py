@@ -129,9 +129,10 @@ def command(call: Invocation, **given: Any) -> Outcome:
     from bbhtool.analyses.inject import GlitchOptions, make_injection
     from bbhtool.analyses.inject_background import DataOptions
     from bbhtool.analyses.inject_source import SignalOptions
+    from bbhtool.detectors.described import describe_detectors
 
     def group(kind: Any) -> Any:
         return kind(**{each.name: given.pop(each.name) for each in fields(kind)})
 
     data, signal, glitch = group(DataOptions), group(SignalOptions), group(GlitchOptions)
-    return make_injection(data, signal, glitch, **given)
+    return make_injection(data, signal, glitch, custom=describe_detectors(call.detectors), **given)

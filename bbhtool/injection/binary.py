@@ -81,6 +81,12 @@ class Binary:
         # The margin leaves room for the taper, and for the error of the leading order.
         lowest = 0.85 * max(self.low_frequency or 0, self.frequency_at(lead))
         lowest = min(lowest, reference, _REFERENCE / self.seconds)
+        if lead < 10 * self.seconds:
+            raise InputError(
+                f"The merger of {self.mass:g} suns lasts about {100 * self.seconds:.3g} s, and "
+                f"begins outside the data, which starts {lead:.3g} s before its peak. "
+                "Lower --mass, or use longer data."
+            )
         check_size(self.time_left(lowest), rate)
 
         stretch = self.mass / MODEL_MASS
@@ -95,7 +101,8 @@ class Binary:
         values = np.array([plus.data.data, cross.data.data])
         if not np.isfinite(values).all():
             raise InputError(f"{self.approximant} gives NaNs for this binary. Try another model.")
-        times = (np.arange(values.shape[1]) - np.argmax(np.hypot(*values))) / rate
+        # LAL's models put time zero at the peak, or within a few M of it.
+        times = float(plus.epoch) * stretch + np.arange(values.shape[1]) / rate
         first = max(times[0], -lead)
         taper = ramp(times - first, min(4 / self.frequency_at(-first), -first / 4))
         kept = times >= first

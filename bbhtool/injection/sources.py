@@ -82,7 +82,10 @@ class Tabulated:
     cross: Array
 
     def polarizations(self, rate: float, lead: float) -> Polarizations:
+        # Forecasts import this module, and should not wait for SciPy.
         from scipy.interpolate import CubicSpline
+
+        from bbhtool.templates.waveform import peak_position
 
         given = np.array([self.plus, self.cross])
         known = self.times - self.times[np.argmax(np.hypot(*given))]
@@ -90,7 +93,8 @@ class Tabulated:
         times = _times(known[0], known[-1], rate)
         # A step at either end would spread power over the whole band.
         taper = ramp(times - known[0], -0.1 * known[0]) * ramp(known[-1] - times, 0.1 * known[-1])
-        return Polarizations(times[0], rate, CubicSpline(known, given, axis=1)(times) * taper)
+        values = CubicSpline(known, given, axis=1)(times)
+        return Polarizations(-peak_position(np.hypot(*values)) / rate, rate, values * taper)
 
 
 def oversampled(rate: float, highest: float) -> float:

@@ -72,7 +72,7 @@ def test_detectors_of_different_rates_see_the_same_wave():
     data = {"H1": silence(rate=1024)["H1"], "L1": silence(["L1"], 4096)["L1"]}
     made = inject(data, Binary(100), START + 6, CURVES, snr=20)
     slow, fast = made.signal["H1"].values, made.signal["L1"].values[::4]
-    assert np.linalg.norm(slow - fast) < 0.05 * np.linalg.norm(fast)
+    assert np.linalg.norm(slow - fast) < 0.01 * np.linalg.norm(fast)
     assert made.snrs == pytest.approx({"H1": 20 / np.sqrt(2), "L1": 20 / np.sqrt(2)}, rel=1e-3)
 
 
