@@ -44,7 +44,7 @@ NAMES = tuple(SOURCES)
 SKY_AVERAGED = frozenset({"lisa"})
 """Curves that already hold the mean antenna response: rho² = 4 ∫ (|h+|² + |hx|²) / S df."""
 
-MISSION_YEARS = {"fh98-lisa": 1.0, "lisa": 4.0}
+MISSION_YEARS = {"fh98-lisa": 4.0, "lisa": 4.0}
 """The longest that a detector in space watches one source."""
 
 
