@@ -216,6 +216,10 @@ class Worker:
         self.process.start()
         theirs.close()
 
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+
     def judge(self, *case: object) -> str:
         self.pipe.send(case)
         try:
@@ -224,7 +228,7 @@ class Worker:
             result = "hang"
         except EOFError:
             result = "crash"
-        self.process.kill()
+        self.stop()
         self.start()
         return result
 
@@ -252,7 +256,7 @@ def main() -> None:
                 if options.keep and result in ENDINGS[3:]:
                     options.keep.mkdir(parents=True, exist_ok=True)
                     shutil.copy(copy, options.keep / f"{name}-{index}")
-            worker.process.kill()
+            worker.stop()
             print(f"| {name} | {' | '.join(str(counts[each]) for each in ENDINGS)} |", flush=True)
     sys.exit(failures > 0)
 

@@ -25,8 +25,13 @@ _LARGEST_PSD = 1e-30
 _LARGEST_ASD = 1e-14
 
 
-def read_curve(spec: str, kind: Kind, detector: str | None = None) -> NoiseCurve:
-    """A named curve, or `FILE`, or `FILE#COLUMN`. `detector` picks among a file's curves."""
+def read_curve(
+    spec: str, kind: Kind, detector: str | None = None, *, assigned: bool = False
+) -> NoiseCurve:
+    """A named curve, or `FILE`, or `FILE#COLUMN`. `detector` picks among a file's curves.
+
+    A lone curve that is labelled with another detector serves only if the user `assigned` it.
+    """
     if spec.lower() in NAMES:
         return named_curve(spec.lower())
     path, label = _split_label(spec)
@@ -43,6 +48,8 @@ def read_curve(spec: str, kind: Kind, detector: str | None = None) -> NoiseCurve
             f"{path} holds no noise curve. Give text with a column of frequencies in Hz and a "
             "column of values, a gwpy FrequencySeries in HDF5, or LIGO_LW XML."
         )
+    if assigned and len(spectra) == 1:
+        detector = None
     return as_curve(_pick(spectra, path, label, kind, detector), kind, spec)
 
 
@@ -76,7 +83,7 @@ def curves_for(
     for detector in detectors:
         if choice := chosen.get(detector) or chosen.get(None):
             kind, spec = choice
-            curves[detector] = read_curve(spec, kind, detector)
+            curves[detector] = read_curve(spec, kind, detector, assigned=detector in chosen)
             if spec.lower() not in NAMES:
                 inputs.append(curve_record(spec, curves[detector]) | {"detector": detector})
     return curves, inputs
@@ -129,7 +136,7 @@ def _pick(
         # Numbers count a text file's columns, of which the frequency is the first.
         found = [each for each in spectra if label in (each.label, each.detector)]
         found = found or [each for n, each in enumerate(spectra, 2) if label == str(n)]
-    elif len(spectra) > 1 and detector and any(each.detector for each in spectra):
+    elif detector and any(each.detector for each in spectra):
         found = [each for each in spectra if each.detector == detector]
     if len(found) > 1:
         found = [each for each in found if re.search(f"(?i){kind}", each.label)] or found
@@ -145,8 +152,12 @@ def _pick(
 
 
 def _check_shape(frequencies: Array, values: Array, name: str) -> None:
-    known = frequencies[np.isfinite(frequencies)]
-    if len(known) < len(frequencies) or known.min() < 0 or not 1e-10 < known.max() < 1e7:
+    if not np.isfinite(frequencies).all():
+        row = np.argmin(np.isfinite(frequencies)) + 1
+        raise InputError(
+            f"{name}: row {row} of the numbers has no frequency. Correct or remove it."
+        )
+    if frequencies.min() < 0 or not 1e-10 < frequencies.max() < 1e7:
         raise InputError(
             f"{name}: the first column is not a list of frequencies in Hz, from zero upwards. "
             "Give a one-sided spectrum: frequency first, then the PSD or ASD."

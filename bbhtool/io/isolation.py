@@ -62,7 +62,13 @@ def isolated(function: Callable[[], T], path: AnyPath, kind: str) -> T:
         raise InputError(value)
     if outcome == "failed":
         raise RuntimeError(f"the {kind} reader failed on {path}:\n{value}")
-    raise _death(path, kind, os.waitstatus_to_exitcode(status))
+    code = os.waitstatus_to_exitcode(status)
+    if outcome == "starved" or code == -signal.SIGKILL:
+        raise InputError(
+            f"{path}: reading it ran out of memory. Allow more, or check that it is not corrupt."
+        )
+    verb = "never finished" if code == -signal.SIGXCPU else "crashed on"
+    raise damaged(path, kind, f"the {kind} library {verb} it")
 
 
 def note_progress() -> None:
@@ -76,13 +82,6 @@ def note_progress() -> None:
             resource.setrlimit(resource.RLIMIT_CPU, (wanted, hard))
 
 
-def _death(path: AnyPath, kind: str, code: int) -> InputError:
-    if code == -signal.SIGKILL:
-        return InputError(f"{path}: the reader was killed, probably for memory. Allow it more.")
-    verb = "never finished" if code == -signal.SIGXCPU else "crashed on"
-    return damaged(path, kind, f"the {kind} library {verb} it")
-
-
 def _serve(function: Callable[[], object], sender: int, size: int) -> NoReturn:
     global _in_child
     _in_child = True
@@ -92,6 +91,8 @@ def _serve(function: Callable[[], object], sender: int, size: int) -> NoReturn:
             reply = "returned", function()
         except InputError as error:
             reply = "refused", str(error)
+        except MemoryError:
+            reply = "starved", None
         except Exception:
             reply = "failed", traceback.format_exc()
         with os.fdopen(sender, "wb") as pipe:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,15 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.series import Array
 
-_COMMENT = re.compile(r"""^[\s"']*(?:#+|%+|//|!)""")
-_TRAILING_COMMENT = re.compile(r"\s#(?!N/A|NUM!|DIV/0!|VALUE!).*")
-_MISSING = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "#value!", "null", "none", "-", "--"}
-_PLAIN_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "∞": "inf"}
-)
+MAX_COLUMNS = 4096
+
+_COMMENT = re.compile(r"""^[\s"']*(?:#+(?!N/A|NUM!|DIV/0!|VALUE!|REF!)|%+|//|!)""")
+_TRAILING_COMMENT = re.compile(r"\s#(?!N/A|NUM!|DIV/0!|VALUE!|REF!).*")
+_MISSING = {"", "-", "--", "na", "n/a", "null", "none"}
+_MISSING |= {"#n/a", "#num!", "#div/0!", "#value!", "#ref!"}  # a spreadsheet's errors
+_PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "∞": "inf"})
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_MEASURED = re.compile(r"\d[eEdD][-+]\d|\.\d{4}")
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 
 
@@ -32,27 +35,70 @@ class Table:
 def parse_table(text: str, source: str) -> Table:
     """Read numbers split by spaces, tabs, commas, semicolons or bars.
 
-    Titles, headers, comments, empty rows, quotes, decimal commas and Fortran exponents are
-    accepted. A row of another length, or a word among the numbers, is an error that names the line.
+    Titles, headers, comments, empty rows, columns of words, quotes, decimal commas and Fortran
+    exponents are accepted. A row of another length, or a word among the numbers, is an error that
+    names the line.
     """
     if not text.isascii():
-        text = text.translate(_PLAIN_SIGNS)
-    header: list[str] = []
-    for line in _LINE.finditer(text):
-        if _is_numeric(line[0]):
-            break
-        header.append(line[0])
-    else:
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
+    header = _header(text)
+    body = text[sum(map(len, header)) + len(header) :]
+    if not body:
         raise InputError(f"{source} has no rows of numbers. Check that it is the right file.")
-    body = text[line.start() :]
     values = _parse_plain(body)
     if values is None:
-        values = _parse_loose(body, header, source)
+        values, columns, width = _parse_loose(body, header, source)
+        names = _names(header, width)
+        names = (
+            tuple(names[column] for column in columns) if names else _names(header, len(columns))
+        )
+    else:
+        names = _names(header, values.shape[1])
     comments = tuple(filter(None, map(_words, header)))
-    names = _names(header, values.shape[1])
-    if names and not names[0] and np.array_equal(values[:, 0], np.arange(len(values))):
+    if len(names) > 1 and not names[0] and np.array_equal(values[:, 0], np.arange(len(values))):
         return Table(values[:, 1:], comments, names[1:])  # the row numbers that pandas writes
     return Table(values, comments, names)
+
+
+def _header(text: str) -> list[str]:
+    """The lines above the first row. A row with a word in it is a row all the same."""
+    header: list[str] = []
+    width = 3
+    for line in _LINE.finditer(text):
+        if _is_numeric(line[0]):
+            width = len(_cells(line[0]))
+            break
+        header.append(line[0])
+    first = len(header)
+    for index in reversed(range(len(header))):
+        if _is_spoilt_row(header[index], width):
+            first = index
+        elif header[index].strip():
+            break
+    return header[:first]
+
+
+def _is_spoilt_row(line: str, width: int) -> bool:
+    if _COMMENT.match(line) or "=" in line:
+        return False
+    numbers = [cell for cell in _cells(line) if _is_number(cell)]
+    needed = max(width - 1, 1)
+    # A title may hold a year or a version, but hardly a number with an exponent or many decimals.
+    return len(numbers) >= needed and width > 1 and any(map(_MEASURED.search, numbers))
+
+
+def _cells(line: str) -> list[str]:
+    cells = re.split(r"""[\s,;|"']+""", _TRAILING_COMMENT.sub("", line))
+    return [cell for cell in cells if cell.lower() not in _MISSING]
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        # Marks are dropped so that 1.234,5 counts as a number, to be judged with its column.
+        _number(cell.replace(".", "").replace(",", ""))
+    except ValueError:
+        return False
+    return cell.lower() not in _MISSING and bool(cell.strip(".,"))
 
 
 def _number(cell: str) -> float:
@@ -67,15 +113,8 @@ def _number(cell: str) -> float:
 
 
 def _is_numeric(line: str) -> bool:
-    if _COMMENT.match(line):
-        return False
-    cells = re.split(r"""[\s,;|"']+""", _TRAILING_COMMENT.sub("", line))
-    cells = [cell for cell in cells if cell.lower() not in _MISSING]
-    try:
-        # Dots are dropped so that 1.234.567 counts as a number, to be judged with its column.
-        return bool([_number(cell.replace(".", "")) for cell in cells])
-    except ValueError:
-        return False
+    cells = _cells(line)
+    return bool(cells) and not _COMMENT.match(line) and all(map(_is_number, cells))
 
 
 def _words(line: str) -> str:
@@ -85,7 +124,7 @@ def _words(line: str) -> str:
 def _parse_plain(body: str) -> Array | None:
     """NumPy's fast parser, for the files that programs write."""
     first = body[:4096].partition("\n")[0]
-    if "#N" in body or "#D" in body or "#V" in body:  # a spreadsheet's error is not a comment
+    if re.search("#[NDVR]", body):  # a spreadsheet's error is not a comment
         return None
     if re.search(r"\t *\t", body) or ("," in first and "." not in first):
         return None
@@ -96,18 +135,21 @@ def _parse_plain(body: str) -> Array | None:
         return None
 
 
-def _parse_loose(body: str, header: list[str], source: str) -> Array:
+def _parse_loose(body: str, header: list[str], source: str) -> tuple[Array, list[int], int]:
+    """The numbers, the columns that they stand in, and how many columns there are."""
     repeats = {line.strip() for line in header}  # as in files that were concatenated
     lines = {
         number: _TRAILING_COMMENT.sub("", line)
         for number, line in enumerate(body.split("\n"), len(header) + 1)
-        if line.strip(" \t,;|\"'") and not _COMMENT.match(line) and line.strip() not in repeats
+        if re.search(r"""[^\s,;|"']""", line)
+        and not _COMMENT.match(line)
+        and line.strip() not in repeats
     }
-    while not _is_numeric(last := lines[next(reversed(lines))]) and not re.search(r"\d", last):
+    while len(lines) > 1 and not any(map(_is_number, _cells(lines[next(reversed(lines))]))):
         lines.popitem()  # a closing remark
     delimiter = _delimiter(list(lines.values()))
     rows = {number: _split(line, delimiter) for number, line in lines.items()}
-    _make_rectangular(rows, source)
+    columns, width = _keep_numeric_columns(rows, source)
     decimal, grouping = _marks(rows, source)
     values = np.empty((len(rows), len(next(iter(rows.values())))))
     for index, (number, cells) in enumerate(rows.items()):
@@ -120,7 +162,7 @@ def _parse_loose(body: str, header: list[str], source: str) -> Array:
                     f"{source}, line {number}: {cell[:40]!r} is not a number. "
                     "Correct the line, or start it with # to leave it out."
                 ) from None
-    return values
+    return values, columns, width
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -129,13 +171,13 @@ def _delimiter(lines: list[str]) -> str | None:
     for mark in ";|":
         if any(mark in line for line in sample):
             return mark
-    if any(re.search(r"""["']\s*,|,\s*["']|,\s|\s,|,$""", line) for line in sample):
-        return ","
+    if any(re.search(r"(?<!\d),|,(?!\d)", line) for line in sample):
+        return ","  # a decimal comma stands between digits
     if any("\t" in line for line in sample):
         # Tabs that only line the columns up come in runs of varying length.
         regular = len({line.count("\t") for line in lines}) == 1
         return "\t" if regular and not any(re.search(r"\S +\S", line) for line in sample) else None
-    if any(len(line.split()) > 1 or line[0] in "\"'" for line in sample):
+    if all(len(line.split()) > 1 or line[0] in "\"'" or "," not in line for line in sample):
         return None
     if all(line.count(",") <= 1 and "." not in line for line in sample):
         # 3,8e-19 is one number or two. A first column of times or frequencies does not repeat.
@@ -155,9 +197,19 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
-def _make_rectangular(rows: dict[int, list[str]], source: str) -> None:
-    """Drop the columns that are empty throughout, and insist that every row has the rest."""
-    used = sorted({column for cells in rows.values() for column, cell in enumerate(cells) if cell})
+def _keep_numeric_columns(rows: dict[int, list[str]], source: str) -> tuple[list[int], int]:
+    """Drop the columns that hold no number, and insist that every row has the rest."""
+    width = max(map(len, rows.values()))
+    used = [
+        column
+        for column in range(min(width, MAX_COLUMNS))
+        if any(_is_number(cells[column]) for cells in rows.values() if column < len(cells))
+    ]
+    if not used or width > MAX_COLUMNS:
+        raise InputError(
+            f"{source} has no columns of numbers that can be told apart. Save it with one row on "
+            "each line, and one kind of separator."
+        )
     first_number, first = next(iter(rows.items()))
     for number, cells in rows.items():
         if len(cells) <= used[-1]:
@@ -169,6 +221,7 @@ def _make_rectangular(rows: dict[int, list[str]], source: str) -> None:
                 "correct or remove the line."
             )
         rows[number] = [cells[column] for column in used]
+    return used, width
 
 
 def _marks(rows: dict[int, list[str]], source: str) -> tuple[str, str]:
@@ -197,7 +250,8 @@ def _names(header: list[str], count: int) -> tuple[str, ...]:
         if not re.search(r"\w", line):
             continue
         # A unit in brackets belongs to the name before it.
-        splits = [_split(line.rstrip(mark + " "), mark) for mark in "\t;,|" if mark in line]
+        marks = [mark for mark in "\t;,|" if mark in line]
+        splits = [_split(each, mark) for mark in marks for each in (line, line.rstrip(mark + " "))]
         splits += [re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?![\s(\[])", line.strip())]
         for names in splits:
             if len(names) == count:

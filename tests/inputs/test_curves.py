@@ -77,6 +77,13 @@ def test_a_curve_is_picked_by_detector_kind_or_column(tmp_path):
     assert holds(read_curve(f"{bare}#3", "psd"), 2 * PSD) and holds(read_curve(f"{both}#H1", "psd"))
 
 
+def test_the_curve_of_one_detector_serves_another_only_when_told_to(tmp_path):
+    path = saved(tmp_path / "a", PSD, header="f H1")
+    with pytest.raises(InputError, match="no curve for L1"):
+        curves_for(["H1", "L1"], [path], [])
+    assert holds(curves_for(["L1"], [f"L1:{path}"], [])[0]["L1"])
+
+
 def test_curves_go_to_their_detectors(tmp_path):
     first, second = saved(tmp_path / "H1 psd.txt", PSD), saved(tmp_path / "L1.txt", 2 * PSD**0.5)
     curves, inputs = curves_for(["H1", "L1", "V1"], ["aLIGO", f"H1:{first}"], [f"L1:{second}"])

@@ -95,6 +95,9 @@ def test_any_text_is_a_table_or_an_input_error(text):
         ("1,,3.5\n2,#N/A,4\n3,5,6", [[1, np.nan, 3.5], [2, np.nan, 4], [3, 5, 6]]),
         ("1\t\t3\n2\t5\t4", [[1, np.nan, 3], [2, 5, 4]]),
         (",f,psd\n0,10.0,3\n1,11.0,4", [[10, 3], [11, 4]]),
+        ("f,note,psd\n1,a b,2e-4\n3,,4e-4\n5,c,6e-4", [[1, 2e-4], [3, 4e-4], [5, 6e-4]]),
+        ("H1 1 2e-4\nH1 3 4e-4", [[1, 2e-4], [3, 4e-4]]),
+        ("Version 2.1\n１ ２\n#N/A 4", [[1, 2], [np.nan, 4]]),
         ("f psd\n1 2\nf psd\n3 4\n", [[1, 2], [3, 4]]),
     ],
 )
@@ -110,6 +113,7 @@ def test_awkward_tables(text, values):
         ("1 2\n3 oops\n5 6", "line 2: 'oops' is not a number"),
         ("1 2\n3 1_0\n5 6", "line 2: '1_0' is not a number"),
         ("20.125;1,5e-44\n20.250;1,4e-44", "mixes commas .*line 1.* and points"),
+        ("f,psd\nca 10,1e-44\n11,2e-44", "line 2: 'ca 10' is not a number"),
         ("only words", "no rows of numbers"),
     ],
 )

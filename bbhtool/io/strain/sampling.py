@@ -55,9 +55,13 @@ def _round_rate(step: float, slack: float) -> float | None:
 
 def runs_of_times(times: Array, read: Callable[[int, int], Array], where: str) -> list[Run]:
     """The unbroken runs in a rising column of times, which may be rounded and may have gaps."""
-    if len(times) < 2 or not np.all(np.abs(times) < 1e11) or not np.all(np.diff(times) > 0):
+    if not np.all(np.abs(times) < 1e11):
         raise InputError(
-            f"{where}: the times repeat, fall or are missing. They may have been written with "
+            f"{where}: a row has no time, or one that is not in GPS seconds. Correct or remove it."
+        )
+    if len(times) < 2 or not np.all(np.diff(times) > 0):
+        raise InputError(
+            f"{where}: the times repeat or fall. They may have been written with "
             "too few digits: write them again in full, as with the format %.17g."
         )
     steps = np.diff(times)
