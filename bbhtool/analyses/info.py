@@ -156,7 +156,7 @@ def count_bits(
     return Outcome(
         "info",
         results,
-        settings={**signal.settings, "params": parameters},
+        settings={**signal.settings, "params": max(parameters, 1)},
         inputs=signal.inputs,
         warnings=[*signal.warnings, *_out_of_range(snr, bins, parameters)],
         summary=lines + signal.origin,
@@ -172,8 +172,8 @@ def _check(signal: Signal, params: float | None, delta: float | None, grid: floa
             f"SNR {signal.snr:g} in {signal.bins:g} bins is outside the limits of {LOUDEST:g} for "
             f"the SNR and 1e-06 to {MOST_BINS:g} for the bins. Check --snr and --bins."
         )
-    if params is not None:
-        require_positive("--params", params)
+    if params is not None and not 1 <= params < math.inf:
+        raise InputError(f"--params is {params:g}. Give 1 or more.")
     if not 0 <= (delta or 0) < math.inf or not 0 <= (grid or 0) <= 1:
         raise InputError(
             "--delta is 0 or more, and --grid-mismatch lies from 0 to 1. Correct them."
@@ -182,15 +182,15 @@ def _check(signal: Signal, params: float | None, delta: float | None, grid: floa
 
 def _out_of_range(snr: float, bins: float, parameters: float) -> list[str]:
     warnings = []
-    if not information.approximation_holds(snr, bins):
+    if bins < 1:
+        warnings.append("Every formula needs at least one bin, and there is no exact value.")
+    elif not information.approximation_holds(snr, bins):
         warnings.append(
             f"SNR {snr:.3g} is lost in the scatter of {bins:.4g} bins of noise, so the approximate "
             "formula (9.8) is outside its range (9.4). The exact value holds, but here it depends "
             "on its prior, which is flat in SNR."
         )
-    if bins < 1:
-        warnings.append("The exact value needs at least one bin, so there is none.")
-    if parameters > bins:
+    if parameters > max(bins, 1):
         warnings.append(
             f"{parameters:g} parameters are too many for {bins:.4g} bins, so 9.12 is outside "
             f"its range. Only {bins:.4g} were counted, so every bit describes the source."

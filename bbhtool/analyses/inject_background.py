@@ -148,8 +148,10 @@ def _from_files(options: DataOptions, mass: float | None) -> Background:
         event=options.time,
     )
     data, time, warnings = found.strains, options.time, list(found.warnings)
-    if time is None:
-        time = (max(one.start for one in data.values()) + min(one.end for one in data.values())) / 2
+    start, end = max(one.start for one in data.values()), min(one.end for one in data.values())
+    if start >= end:
+        raise InputError(f"The files of {', '.join(data)} share no time. Give data of one stretch.")
+    time = (start + end) / 2 if time is None else time
     curves, inputs = curves_for(list(data), options.psd, options.asd)
     lowest = [curve.band[0] for curve in curves.values()]
     for name in [name for name in data if name not in curves]:

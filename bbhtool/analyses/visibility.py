@@ -11,6 +11,7 @@ from bbhtool.series import Interval
 from bbhtool.visibility.measured import Excess, measure_excess
 
 _FEW_NEIGHBOURS = 19  # too few for a p-value under 0.05
+_UNUSUAL = 0.01
 _KEYS = {
     "band_pass_snr": "Band-pass SNR",
     "snr": "SNR",
@@ -51,7 +52,12 @@ def measure_visibility(
         f"Measured from {extent.window[0]:+.3g} to {extent.window[1]:+.3g} s around GPS "
         f"{loaded.time:.3f}, and from {extent.band[0]:.4g} to {extent.band[1]:.4g} Hz."
     )
-    hint = [] if window and band else ["A tighter --window and --band let in less noise."]
+    hint = [
+        f"{name} holds unusual power all the same, spread over too many bins to show."
+        for name, one in excesses.items()
+        if not one.visible and (one.p_value or 1) <= _UNUSUAL
+    ]
+    hint += [] if window and band else ["A tighter --window and --band let in less noise."]
     rows = [[name, *(one[key] for key in _KEYS)] for name, one in detectors.items()]
     return Outcome(
         "visibility",

@@ -19,7 +19,7 @@ from bbhtool.errors import InputError
 @click.option("--bins", type=POSITIVE, metavar="N", help="Twice its duration times its bandwidth.")
 @click.option(
     "--params",
-    type=POSITIVE,
+    type=Number(min=1),
     metavar="P",
     help="The source's parameters that shape the waveform. Default: 10.",
 )

@@ -11,7 +11,7 @@ import numpy as np
 
 from bbhtool.checks import require_positive
 from bbhtool.errors import InputError
-from bbhtool.injection.sources import Polarizations, check_size, oversampled, ramp
+from bbhtool.injection.sources import MOST_SAMPLES, Polarizations, oversampled, ramp
 from bbhtool.units import SOLAR_MASS
 
 Spin = tuple[float, float, float]
@@ -87,7 +87,11 @@ class Binary:
                 f"begins outside the data, which starts {lead:.3g} s before its peak. "
                 "Lower --mass, or use longer data."
             )
-        check_size(self.time_left(lowest), rate)
+        if self.time_left(lowest) * rate > MOST_SAMPLES:
+            raise InputError(
+                f"From {lowest:.3g} Hz, a binary of {self.mass:g} suns needs over the limit of "
+                f"{MOST_SAMPLES:,} samples. Raise --mass or --low-frequency, or use shorter data."
+            )
 
         stretch = self.mass / MODEL_MASS
         with explained_failure(self):

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from bbhtool.checks import require_positive
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.errors import InputError
 from bbhtool.injection.sources import Polarizations, Source, ramp
 from bbhtool.noise.inner import noise_weight, norm
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
+LOUDEST = 1e9
+_LEAKAGE = 1e-4  # of the amplitude: a signal's tapers and faint tails spread that much
 _PADDING = 256  # samples on each side, which hold the ringing of a shift by part of a sample
 
 
@@ -69,7 +70,10 @@ def inject(
         for (name, strain), pattern in zip(data.items(), patterns, strict=True)
     }
     snrs = {name: optimal_snr(signal[name], curves[name], band) for name in data}
-    scale = 1.0 if snr is None else _scale(snr, float(np.linalg.norm(list(snrs.values()))))
+    scale = 1.0
+    if snr is not None:
+        _check_scaling(snr, max(_share_in_band(signal[name], curves[name], band) for name in data))
+        scale = snr / float(np.linalg.norm(list(snrs.values())))
     signal = {name: replace(one, values=one.values * scale) for name, one in signal.items()}
     return Injection(
         {name: replace(one, values=one.values + signal[name].values) for name, one in data.items()},
@@ -126,14 +130,24 @@ def _received(wave: Polarizations, pattern: Array, peak: float, data: Strain) ->
     return replace(data, values=signal)
 
 
-def _scale(wanted: float, found: float) -> float:
-    require_positive("The SNR", wanted)
-    if found == 0:
+def _share_in_band(signal: Strain, curve: NoiseCurve, band: Interval | None) -> float:
+    """The share of the signal's amplitude at frequencies that count towards its SNR."""
+    everywhere = np.array([1e-30, 1e30])
+    whole = optimal_snr(signal, NoiseCurve("flat", everywhere, np.ones(2)))
+    counted = optimal_snr(signal, NoiseCurve("flat", np.array(curve.band), np.ones(2)), band)
+    return counted / whole if whole else 0.0
+
+
+def _check_scaling(snr: float, share_in_band: float) -> None:
+    if not 0 < snr <= LOUDEST:
         raise InputError(
-            "The signal has no power in the detectors' band, so it cannot be scaled to an SNR. "
-            "Change its mass or frequency, or the noise curve."
+            f"An SNR of {snr:g} cannot be injected. Give more than 0, up to {LOUDEST:g}."
         )
-    return wanted / found
+    if share_in_band < _LEAKAGE:
+        raise InputError(
+            "The signal has next to no power in the detectors' band, so it cannot be scaled to an "
+            "SNR. Change its mass or frequency, or the noise curve."
+        )
 
 
 def _outside(data: Strain, time: float) -> InputError:

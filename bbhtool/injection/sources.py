@@ -40,7 +40,8 @@ class SineGaussian:
 
     def polarizations(self, rate: float, lead: float) -> Polarizations:
         require_positive("The frequency of a sine-Gaussian", self.frequency)
-        require_positive("The quality of a sine-Gaussian", self.quality)
+        if not self.quality >= 0.5:
+            raise InputError(f"--quality {self.quality:g} leaves no oscillation. Give 0.5 or more.")
         if self.frequency >= rate / 2:
             raise InputError(
                 f"A sine-Gaussian at {self.frequency:g} Hz is past the data's Nyquist frequency, "

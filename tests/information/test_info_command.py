@@ -66,6 +66,7 @@ def test_a_report_without_the_numbers_is_refused(run, tmp_path, text):
         ("--snr -1 --bins 3", "--snr"),
         ("--snr 1e200 --bins 3", "--snr"),
         ("--snr 10", "--bins"),
+        ("--snr 10 --bins 3 --params 1e-300", "--params"),
         ("--snr 10 --bins 3 --grid-mismatch 2", "--grid-mismatch"),
         ("--snr 10 --bins 3 --mass 70", "--mass"),
         ("H1.hdf5 --snr 10", "--snr"),
