@@ -4,6 +4,8 @@ Keywords beyond those listed are the command's options, with underscores: `gps_s
 --gps-start. They have the same defaults and pass the same checks. Bad input raises `InputError`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

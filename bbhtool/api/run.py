@@ -27,7 +27,10 @@ def run(name: str, options: dict[str, Any], objects: Mapping[str, Any] | None = 
     for key, value in options.items():
         if key not in params:
             raise TypeError(f"{name} has no option {key!r}.{suggestion(key, params)}")
-        if (plain := _plain(value)) not in (None, []):
+        plain = _plain(value)
+        if key == "mode" and isinstance(plain, list):
+            plain = ",".join(map(str, plain))
+        if plain is not None and not (isinstance(plain, list) and not plain):
             defaults[str(params[key].name)] = as_typed(params[key], plain, root)
     try:
         with command.make_context(name, [], root, default_map=defaults) as ctx:

@@ -10,7 +10,7 @@ from bbhtool.reconstruction.measurement import Band, Measurement, Polarizations
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot
 from bbhtool.reports.sky_figure import sky_plots
-from bbhtool.reports.time_frequency import TimeAxis, draw_energy
+from bbhtool.reports.time_frequency import FULL_SCALE, TimeAxis, draw_energy
 from bbhtool.series import Array
 
 if TYPE_CHECKING:
@@ -79,8 +79,7 @@ def draw_waveform(event: Measurement, name: str) -> "Figure":
     _line(bottom, event, residual, color=style.MUTED, linewidth=0.9)
     reach = max(map(abs, top.get_ylim()))
     top.set(ylim=(-reach, reach), ylabel="Whitened strain [σ]")
-    # The same scale as above where the residual fits, so that the two can be compared by eye.
-    reach = max(reach / 2.2, *map(abs, bottom.get_ylim()))
+    reach = max(map(abs, bottom.get_ylim()))
     bottom.set(ylim=(-reach, reach), ylabel="Residual [σ]")
     axis.label(bottom)
     _title(top, event, f"{name}: SNR {one.snr:.1f}" if event.detected else name)
@@ -93,25 +92,30 @@ def draw_waveform(event: Measurement, name: str) -> "Figure":
 def draw_time_frequency(event: Measurement, name: str) -> "Figure":
     one, axis = event.detectors[name], _axis(event)
     figure, panels = style.new_figure(2, height=4.2, margins=(0.9, 0.85, 0.55, 0.15), sharex=True)
-    known = one.frequencies[np.isfinite(one.psd)]
+    known, images = one.frequencies[np.isfinite(one.psd)], []
     for panel, label, series in zip(
         panels, ("data", "residual"), (one.data, one.residual), strict=True
     ):
-        image = draw_energy(panel, event.times, series, axis, (known[0], known[-1]))
+        images.append(draw_energy(panel, event.times, series, axis, (known[0], known[-1])))
         text = f"{style.plain(name)} {label}"
         panel.text(0.015, 0.95, text, color="white", va="top", transform=panel.transAxes)
     axis.label(panels[1])
     low, high = panels[1].get_position(), panels[0].get_position()
     bar = figure.add_axes((low.x1 + 0.02, low.y0, 0.02, high.y1 - low.y0))
-    figure.colorbar(image, cax=bar, label="Normalized energy", extend="max")
+    loudest = images[0].get_array().max()
+    if loudest > 10 * FULL_SCALE:  # a linear scale would show only a blot
+        for image in images:
+            image.set(norm="log", clim=(1, loudest))
+    figure.colorbar(images[0], cax=bar, label="Normalized energy", extend="max")
     return figure
 
 
 def draw_polarizations(event: Measurement, frame: Polarizations) -> "Figure":
     direction = frame.direction
     heading = f"RA {direction.ra:.2f}, Dec {direction.dec:.2f}, ψ {direction.psi:.2f} rad"
-    note = "" if frame.weak.measured else "Only one mixture of h+ and h× is measured"
     trusted = frame.dominant.measured
+    note = "Only one mixture of h+ and h× is measured" if trusted else "Not measured"
+    note = "" if frame.weak.measured else note
     rows = [("h+", frame.plus, trusted, note), ("h×", frame.cross, trusted, "")]
     return _draw_pair(event, heading.replace("-", "−"), rows)
 
