@@ -18,7 +18,7 @@ from bbhtool.io.files import AnyPath
 from bbhtool.reports import accuracy_report
 from bbhtool.series import Interval, NoiseCurve, Progress, no_progress
 from bbhtool.templates import accuracy as measures
-from bbhtool.templates.accuracy import TYPICAL_BINS, Alignment, Comparison
+from bbhtool.templates.accuracy import TYPICAL_BINS, Comparison, Pair
 from bbhtool.templates.convergence import richardson
 from bbhtool.templates.filtering import RINGDOWN_FREQUENCY
 from bbhtool.templates.harmonics import matching_azimuth, observed
@@ -38,13 +38,18 @@ class _Judge:
     curve: NoiseCurve
     band: Interval | None
     align: bool
+    masses: list[float]
+    progress: Progress
 
-    def compare(self, names: str, coarse: Waveform, fine: Waveform, mass: float) -> Comparison:
-        fixed = None if self.align else Alignment()
-        try:
-            return measures.compare(coarse, fine, self.curve, mass, band=self.band, fixed=fixed)
-        except InputError as error:
-            raise InputError(f"{names}: {error}") from None
+    def compare(self, names: Sequence[str], coarse: Waveform, fine: Waveform) -> list[Comparison]:
+        pair, found = Pair(coarse, fine, self.align), []
+        for mass in self.masses:
+            try:
+                found.append(pair.compare(self.curve, mass, self.band))
+            except InputError as error:
+                raise InputError(f"{' and '.join(names)}: {error}") from None
+            self.progress("Comparing", len(found) / len(self.masses))
+        return found
 
 
 def accuracy(
@@ -70,7 +75,6 @@ def accuracy(
     simulations = load_alike(runs, chosen)
     warnings = [warning for run in simulations for warning in run.warnings]
     waves = _comparable(simulations, chosen, align, warnings)
-    judge = _Judge(curve, band, align)
 
     low = max(band[0], curve.band[0]) if band else measures.lowest_useful_frequency(curve)
     lightest = [measures.lightest_mass(wave, low) for wave in waves]
@@ -85,27 +89,23 @@ def accuracy(
 
     paths = [run.path for run in simulations]
     allowed = measures.allowed_delta(snr)
-    found: list[list[Comparison]] = []
-    for index, (coarse, fine) in enumerate(pairwise(waves)):
-        found.append([])
-        for done, each in enumerate(masses, index * len(masses)):
-            progress("Comparing", done / (len(masses) * (len(waves) - 1)))
-            found[-1].append(
-                judge.compare(" and ".join(paths[index : index + 2]), coarse, fine, each)
-            )
-    progress("Comparing", 1)
+    judge = _Judge(curve, band, align, masses, progress)
+    found = [
+        judge.compare(names, *pair)
+        for names, pair in zip(pairwise(paths), pairwise(waves), strict=True)
+    ]
     rows = [
         _row(comparison, names, allowed, snr or TYPICAL_SNR)
         for names, comparisons in zip(pairwise(paths), found, strict=True)
         for comparison in comparisons
     ]
-    results = {
+    results: dict[str, Any] = {
         "passes": all(row["passes"] for row in rows[-len(masses) :]),
         "allowed_delta": allowed,
         "reference_snr": snr or TYPICAL_SNR,
         "noise_curve": curve.name,
         "comparisons": rows,
-        "convergence": _convergence(judge, paths, waves, resolutions, masses, allowed),
+        "convergence": _convergence(judge, paths, waves, resolutions, allowed),
         "simulations": [run.describe() for run in simulations],
     }
     if results["convergence"] and not results["convergence"]["converges"]:
@@ -191,6 +191,8 @@ def _comparable(
         if coarse.details["radii"] != fine.details["radii"] and coarse.details["radii"]:
             warnings.append(f"{names} were not extracted at one radius, and Δ counts that too.")
         if align and selection.inclination is not None:
+            # The peak of a sum of modes moves with the azimuth, and that of one mode does not.
+            delay = measures.rough_delay(coarse.modes[coarse.mode], fine.modes[fine.mode])
             azimuth = matching_azimuth(coarse.modes, selection.inclination, target, delay)
             wave = observed(coarse.modes, selection.inclination, azimuth)
             coarse.choices.append(f"Turned to azimuth {azimuth:.4f}, to face the next run.")
@@ -205,7 +207,7 @@ def _opposite(coarse: Waveform, fine: Waveform) -> bool:
     """Whether the runs start half a cycle apart, before any error can have built up."""
     start = max(coarse.span[0], fine.span[0])
     early = fine.between(start, start + 2 / fine.start_frequency)
-    return bool(abs(np.angle(-np.vdot(coarse.at(early.times), early.values))) < 0.3)
+    return bool(abs(np.angle(np.vdot(-coarse.at(early.times), early.values))) < 0.3)
 
 
 def _sweep(lightest: float, low_frequency: float) -> list[float]:
@@ -244,7 +246,6 @@ def _convergence(
     paths: list[str],
     waves: list[Waveform],
     resolutions: Sequence[float],
-    masses: list[float],
     allowed: float,
 ) -> dict[str, Any] | None:
     """The three finest runs over the span that they all share, at the mass where they do worst."""
@@ -258,16 +259,14 @@ def _convergence(
         wave.between(spans[:, 0].max() - delay, spans[:, 1].min() - delay)
         for wave, delay in zip(waves[-3:], delays, strict=True)
     )
-    names = ", ".join(paths[-3:])
     if min(len(wave.times) for wave in (first, second, third)) < 16:
+        names = ", ".join(paths[-3:])
         raise InputError(f"{names} share no time between all three. Give runs of one binary.")
+    pairs = (first, second), (second, third), (first, third)
     rows = []
-    for mass in masses:
-        coarse, fine, across = (
-            judge.compare(names, *pair, mass).delta
-            for pair in ((first, second), (second, third), (first, third))
-        )
-        row = {"mass": mass, **asdict(richardson(spacings, coarse, fine, across, allowed))}
+    for coarse, fine, across in zip(*(judge.compare(paths[-3:], *p) for p in pairs), strict=True):
+        found = richardson(spacings, coarse.delta, fine.delta, across.delta, allowed)
+        row = {"mass": fine.mass, **asdict(found)}
         spacing = row.pop("passing_spacing")
         rows.append({**row, "passing_resolution": 1 / spacing if counts and spacing else spacing})
     worst = max(

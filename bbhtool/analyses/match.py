@@ -172,7 +172,7 @@ def _row(one: _Matched, scene: Scene, free: Reconstruction) -> dict[str, Any]:
         "mass": fit.mass,
         "mass_error": one.filter.mass_error(fit),
         "snr": fit.snr,
-        "significant": fit.snr**2 > _threshold(len(signal)),
+        "significant": fit.significant,
         "residual_p": 1 - (1 - min(chances)) ** len(chances),
         "overlap": compared,
         "detectors": {
@@ -190,11 +190,6 @@ def _row(one: _Matched, scene: Scene, free: Reconstruction) -> dict[str, Any]:
     }
 
 
-def _threshold(detectors: int) -> float:
-    """An SNR² that Gaussian noise passes in under one search in a hundred."""
-    return 22.0 + 8.0 * detectors
-
-
 def _inside(segment: Segment, whitened: Array, span: Interval) -> Array:
     times = segment.grid.times
     return segment.grid.to_sigmas(whitened)[:, (times >= span[0]) & (times <= span[1])]
@@ -204,7 +199,7 @@ def _consistency(halves: Halves | None) -> dict[str, Any]:
     if halves is None:
         return {"agree": None, "p_value": None, "reason": "the template has no ringdown"}
     chance = halves.p_value
-    parts = {
+    parts: dict[str, dict[str, Any]] = {
         name: {"mass": part.best, "interval": part.interval, "snr": part.snr}
         for name, part in (("before", halves.before), ("after", halves.after))
     }
@@ -240,6 +235,6 @@ def _spacing(matched: list[_Matched], segment: Segment) -> dict[str, Any]:
 def _peak(matched: list[_Matched], segment: Segment, free: Reconstruction) -> Peak | None:
     """From the best template that merges, else from the reconstruction. None with no signal."""
     for one in matched:
-        if one.run.waveform.merges and one.fit.snr**2 > _threshold(len(segment.detectors)):
+        if one.run.waveform.merges and one.fit.significant:
             return Peak.of_template(one.filter, one.fit)
     return Peak.of_reconstruction(segment, free) if free.detected else None

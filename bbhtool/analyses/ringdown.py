@@ -62,8 +62,8 @@ def measure_ringdown(
     after = DEFAULT_DELAY * seconds if after is None else after
     if not 0 <= after <= _LATEST * seconds:
         raise InputError(
-            f"--after {after:g} is not within the ringdown, which is over {_LATEST * seconds:.2g} s "
-            "after the peak. It is in seconds: 3 ms is 0.003."
+            f"--after {after:g} is not within the ringdown, which is over "
+            f"{_LATEST * seconds:.2g} s after the peak. It is in seconds: 3 ms is 0.003."
         )
     starts = [time + after for time in peak.times]
     masses = peak.mass / _MASS_REACH, peak.mass * _MASS_REACH

@@ -123,12 +123,8 @@ def choose_extractions(
         nearest = sorted(radii, key=lambda radius: abs(radius - asked))[:1]
         found = [radius for radius in nearest if abs(radius - asked) <= 0.01 * asked]
     if len(found) != 1:
-        raise InputError(
-            f"{log.path} has no --radius {asked}. It has {', '.join([*groups, _listed(radii)])}".rstrip(
-                ", "
-            )
-            + "."
-        )
+        held = ", ".join(filter(None, [*groups, _listed(radii)]))
+        raise InputError(f"{log.path} has no --radius {asked}. Choose from: {held}.")
     return found
 
 

@@ -58,9 +58,8 @@ def choose_quantity(source: Source, wave: Waveform, selection: Selection, log: L
         )
         return "strain"
     if quantity != selection.quantity:
-        log.choose(
-            f"Read it as {quantity}, as its {'format' if source.quantity else 'name or header'} says."
-        )
+        witness = "format" if source.quantity else "name or header"
+        log.choose(f"Read it as {quantity}, as its {witness} says.")
     if looks and looks != quantity and wave.merges:
         log.warn(f"read as {quantity}, but its amplitude grows like {looks}. Check --quantity.")
     return quantity

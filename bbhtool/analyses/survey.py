@@ -105,7 +105,7 @@ def survey(
 
 def _row(run: Simulation, measured: Survey) -> dict[str, Any]:
     answers, reasons = measured.answers()
-    withheld = {}
+    withheld: dict[str, str] = {}
     if not run.units.calibrated:
         reason = "the amplitude's unit is unknown: give --file-mass and --file-distance"
         withheld |= dict.fromkeys(_NEED_AMPLITUDE, reason)

@@ -29,6 +29,7 @@ BIASED = ("mass", "time", "phase", "amplitude")
 _FEWEST_SHARED = 16
 _PADDING = 8192.0  # in M: room for the noise weight to ring without wrapping round
 _MOST_STEPS = 12
+_SPAN_SLACK = 0.25  # M by which the shared span may be off, where the taper is all but zero
 
 
 @dataclass(frozen=True)
@@ -82,62 +83,6 @@ def shared_span(coarse: Waveform, fine: Waveform, delay: float) -> Interval | No
     return span if enough else None
 
 
-def compare(
-    coarse: Waveform,
-    fine: Waveform,
-    curve: NoiseCurve,
-    mass: float,
-    *,
-    band: Interval | None = None,
-    fixed: Alignment | None = None,
-) -> Comparison:
-    """Compare at a total `mass` in suns, with the alignment that minimises Δ unless it is `fixed`.
-
-    Both runs get the same taper after they are aligned, so the taper makes no error.
-    The amplitude is never fitted.
-    """
-    alignment = fixed or Alignment(rough_delay(coarse, fine))
-    frame = _Frame.of(coarse, fine, alignment.delay, curve, mass, band)
-    if fixed is None:
-        lag = frame.best_lag(coarse, alignment.delay)
-        if abs(lag) > 1:
-            frame = _Frame.of(coarse, fine, alignment.delay + lag, curve, mass, band)
-        alignment = frame.refine(coarse, alignment.delay + lag)
-    signal = frame.signal
-    template = frame.whiten(coarse.at(frame.times - alignment.delay)) * np.exp(1j * alignment.phase)
-    error = signal - template
-    power = inner(signal, signal)
-    across = error - signal * (inner(error, signal) / power)
-
-    slope = fine.at(frame.times, 1)
-    stretch = frame.fine.values - (frame.times - frame.fine.peak_time) * slope
-    seconds = mass * SOLAR_MASS
-    tangents = np.array(
-        [frame.whiten(stretch), frame.whiten(-slope / seconds), 1j * signal, signal]
-    )
-    fit = solve(correlate(tangents, tangents).real / power, correlate(tangents, error).real / power)
-
-    marks = np.geomspace(frame.frequencies[0], frame.frequencies[-1], 400)
-
-    def share_below(whitened: Array) -> Array:
-        total = np.cumsum(np.abs(whitened) ** 2)
-        return np.interp(marks, frame.frequencies, total / (total[-1] or 1))
-
-    return Comparison(
-        mass=mass,
-        delta=inner(error, error) / (2 * power),
-        delta_perp=inner(across, across) / (2 * power),
-        mismatch=max(1 - overlap(signal, template), 0.0),
-        alignment=alignment,
-        span=frame.fine.span,
-        biases=fit.mean,
-        unit_errors=np.linalg.norm(fit.root, axis=-1),
-        frequencies=marks,
-        error_below=share_below(error),
-        signal_below=share_below(signal),
-    )
-
-
 def lowest_useful_frequency(curve: NoiseCurve) -> float:
     """The frequency below which an inspiral gathers 1% of its SNR² in this noise."""
     frequencies = np.geomspace(*curve.band, 4000)
@@ -151,82 +96,130 @@ def lightest_mass(wave: Waveform, low_frequency: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Frame:
-    """The shared span, with its taper and noise weight."""
+class Pair:
+    """Two runs of one binary. What does not depend on the mass is worked out once.
 
+    Both runs get the same taper after they are aligned, so the taper makes no error.
+    The amplitude is never fitted.
+    """
+
+    coarse: Waveform
     fine: Waveform
-    size: int
-    bins: Array  # of the transform, that have weight
-    frequencies: Array
-    weight: Array
+    align: bool = True
 
-    @classmethod
-    def of(
-        cls,
-        coarse: Waveform,
-        fine: Waveform,
-        delay: float,
-        curve: NoiseCurve,
-        mass: float,
-        band: Interval | None,
-    ) -> "_Frame":
-        span = shared_span(coarse, fine, delay)
+    @cached_property
+    def _rough(self) -> "_Span":
+        return _Span(self, rough_delay(self.coarse, self.fine) if self.align else 0.0)
+
+    def compare(self, curve: NoiseCurve, mass: float, band: Interval | None = None) -> Comparison:
+        """At a total `mass` in suns, with the alignment that minimises Δ."""
+        span, alignment = self._rough, Alignment()
+        weight = span.weight(curve, mass, band)
+        if self.align:
+            alignment = span.refine(weight, span.delay + span.best_lag(weight))
+            if abs(alignment.delay - span.delay) > _SPAN_SLACK:
+                span = _Span(self, alignment.delay)
+                weight = span.weight(curve, mass, band)
+                alignment = span.refine(weight, alignment.delay)
+        signal, stretched, later = span.signal * weight
+        template = span.template(alignment.delay) * weight * np.exp(1j * alignment.phase)
+        error = signal - template
+        power = inner(signal, signal)
+        across = error - signal * (inner(error, signal) / power)
+
+        tangents = np.array([stretched, later / (mass * SOLAR_MASS), 1j * signal, signal])
+        gram, slopes = correlate(tangents, tangents).real, correlate(tangents, error).real
+        fit = solve(gram / power, slopes / power)
+
+        frequencies = span.frequencies / (mass * SOLAR_MASS)
+        heard = frequencies[weight > 0]
+        marks = np.geomspace(heard[0], heard[-1], 400)
+
+        def share_below(whitened: Array) -> Array:
+            total = np.cumsum(np.abs(whitened) ** 2)
+            return np.interp(marks, frequencies, total / (total[-1] or 1))
+
+        return Comparison(
+            mass=mass,
+            delta=inner(error, error) / (2 * power),
+            delta_perp=inner(across, across) / (2 * power),
+            mismatch=max(1 - overlap(signal, template), 0.0),
+            alignment=alignment,
+            span=span.fine.span,
+            biases=fit.mean,
+            unit_errors=np.linalg.norm(fit.root, axis=-1),
+            frequencies=marks,
+            error_below=share_below(error),
+            signal_below=share_below(signal),
+        )
+
+
+class _Span:
+    """The times that a pair shares at about one delay, and tapered spectra over them."""
+
+    def __init__(self, pair: Pair, delay: float) -> None:
+        span = shared_span(pair.coarse, pair.fine, delay)
         if span is None:
             raise InputError("they share less than a cycle once aligned. Give runs of one binary.")
-        fine = fine.between(*span)
-        size = fft.next_fast_len(len(fine.times) + min(int(_PADDING / fine.step), 1 << 16))
-        frequencies = np.arange(size // 2) / (size * fine.step * mass * SOLAR_MASS)
+        self.coarse, self.delay = pair.coarse, delay
+        self.fine = fine = pair.fine.between(*span)
+        self.taper = fine.window(fine.times)
+        self.size = fft.next_fast_len(len(fine.times) + min(int(_PADDING / fine.step), 1 << 16))
+        self.frequencies = np.arange(self.size // 2) / (self.size * fine.step)  # M f
+        slope = pair.fine.at(fine.times, 1)
+        stretched = fine.values - (fine.times - fine.peak_time) * slope
+        # The fine run, and its derivatives by ln M and by the time of arrival.
+        self.signal = np.array([self._spectrum(each) for each in (fine.values, stretched, -slope)])
+        self._latest = self._first = delay, self._spectrum(self.coarse.at(fine.times - delay))
+
+    def weight(self, curve: NoiseCurve, mass: float, band: Interval | None) -> Array:
+        """What whitens the spectra at this mass, up to a constant."""
+        seconds = mass * SOLAR_MASS
+        frequencies = self.frequencies / seconds
         low, high = band or (0, np.inf)
         psd = np.where((frequencies >= low) & (frequencies <= high), curve.at(frequencies), np.inf)
-        bins = np.flatnonzero(np.isfinite(psd))
-        wave_band = np.array([fine.start_frequency, 3 * fine.frequency[fine.amplitude.argmax()]])
-        wave_band /= mass * SOLAR_MASS
-        heard = frequencies[bins]
-        if len(bins) < 4 or wave_band[0] > heard[-1] or wave_band.max() < heard[0]:
+        heard = frequencies[np.isfinite(psd)]
+        lowest = self.fine.start_frequency / seconds
+        highest = max(3 * self.fine.peak_frequency / seconds, lowest)
+        if len(heard) < 4 or lowest > heard[-1] or highest < heard[0]:
             raise InputError(
-                f"at --mass {mass:g} the wave spans about {wave_band[0]:.3g} to "
-                f"{wave_band.max():.3g} Hz, outside the band of the noise curve {curve.name}. "
-                "Change --mass, --band or --psd."
+                f"at --mass {mass:g} the wave spans about {lowest:.3g} to {highest:.3g} Hz, "
+                f"outside the band of the noise curve {curve.name}. Change --mass, --band or --psd."
             )
-        weight = noise_weight(psd[bins], frequencies[1])
-        return cls(fine, size, bins, heard, weight / weight.max())
+        weight = noise_weight(psd, frequencies[1])
+        return weight / weight.max()
 
-    @property
-    def times(self) -> Array:
-        return self.fine.times
+    def template(self, delay: float) -> Array:
+        """The coarse run's spectrum. The taper stays where it is."""
+        if delay != self._latest[0]:
+            self._latest = delay, self._spectrum(self.coarse.at(self.fine.times - delay))
+        return self._latest[1]
 
-    @cached_property
-    def taper(self) -> Array:
-        return self.fine.window(self.times)
-
-    @cached_property
-    def signal(self) -> Array:
-        return self.whiten(self.fine.values)
-
-    def whiten(self, values: Array) -> Array:
-        return fft.fft(values * self.taper, self.size)[self.bins] * self.weight
-
-    def best_lag(self, coarse: Waveform, delay: float) -> float:
+    def best_lag(self, weight: Array) -> float:
         """The further delay at the highest peak of the correlation."""
-        cross = np.zeros(self.size, complex)
-        cross[self.bins] = self.signal * self.whiten(coarse.at(self.times - delay)).conj()
-        heights = fft.fftshift(np.abs(fft.ifft(cross)))
+        cross = self.signal[0] * self._first[1].conj() * weight**2
+        heights = fft.fftshift(np.abs(fft.ifft(cross, self.size)))
         return (peak_position(heights) - self.size // 2) * self.fine.step
 
-    def refine(self, coarse: Waveform, delay: float) -> Alignment:
+    def refine(self, weight: Array, delay: float) -> Alignment:
         """Gauss-Newton steps on Δ, with the phase exact at each."""
+        signal = self.signal[0] * weight
         best, least = Alignment(delay), np.inf
         for _ in range(_MOST_STEPS):
-            template = self.whiten(coarse.at(self.times - delay))
-            phase = float(np.angle(correlate(template, self.signal)))
-            error = self.signal * np.exp(-1j * phase) - template
+            template = self.template(delay) * weight
+            phase = float(np.angle(correlate(template, signal)))
+            error = signal * np.exp(-1j * phase) - template
             if (distance := norm(error)) >= least:
                 break
             best, least = Alignment(delay, phase), distance
-            tangents = np.array([self.whiten(-coarse.at(self.times - delay, 1)), 1j * template])
+            later = self._spectrum(-self.coarse.at(self.fine.times - delay, 1)) * weight
+            tangents = np.array([later, 1j * template])
             slopes = correlate(tangents, error).real
             step = solve(correlate(tangents, tangents).real, slopes).mean
             if step @ slopes <= 1e-4 * distance**2 + 1e-22 * norm(template) ** 2:
                 break
             delay += float(step[0])
         return best
+
+    def _spectrum(self, values: Array) -> Array:
+        return fft.fft(values * self.taper, self.size)[: len(self.frequencies)].copy()

@@ -43,6 +43,11 @@ class Fit:
     def snr(self) -> float:
         return float(np.linalg.norm(self.outputs))
 
+    @property
+    def significant(self) -> bool:
+        """Whether Gaussian noise reaches this SNR in under one search in a hundred."""
+        return self.snr**2 > 22 + 8 * len(self.outputs)
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -151,7 +156,7 @@ class Filter:
         coarse = self.profile(self._lattice(masses))
         heights = coarse.power
         peaks = np.flatnonzero(heights == ndimage.maximum_filter1d(heights, 3))
-        fits = []
+        fits: list[Fit] = []
         for peak in peaks[np.argsort(-heights[peaks])][:_PEAKS_REFINED]:
             low, high = coarse.masses[[max(peak - 1, 0), min(peak + 1, len(heights) - 1)]]
             if not fits or heights[peak] > 0.8 * heights.max():
@@ -177,7 +182,7 @@ class Filter:
         return fit.mass / np.sqrt(information) if information else np.inf
 
     def halves(self, fit: Fit) -> Halves:
-        """Fit the mass to each side of the merger. Split in frequency, the noises are independent."""
+        """Fit the mass to each side of the merger. A split in frequency shares no noise."""
         seconds = fit.mass * SOLAR_MASS
         split = float(np.interp(self.peak, self.template.times, self.template.frequency)) / seconds
         width = min(self.mass_error(fit) / fit.mass, 0.1)

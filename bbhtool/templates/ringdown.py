@@ -160,7 +160,7 @@ def fit_ringdown(
     snrs = []
     for product in products:
         gram, projections = product.project(np.array(best))
-        snrs.append(float(np.sqrt(max(projections @ solve(gram, projections).mean, 0))))
+        snrs.append(float(np.sqrt(abs(projections @ solve(gram, projections).mean))))
     ln_bayes = float(ln_z.max() + np.log(weights.mean() * covered))
     return Ringdown(grid, spins, weights / weights.sum(), tuple(snrs), ln_bayes, masses)
 

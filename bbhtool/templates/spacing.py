@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from bbhtool.errors import InputError
 from bbhtool.series import NoiseCurve
-from bbhtool.templates.accuracy import compare
+from bbhtool.templates.accuracy import Pair
 from bbhtool.templates.waveform import Waveform
 
 _CANDIDATES = 3
@@ -55,7 +55,7 @@ def _mismatch(template: Waveform, signal: Waveform, curve: NoiseCurve, mass: flo
         times = (template.times - template.peak_time) * stretch + signal.peak_time
         values = template.values * (signal.amplitude.max() / template.amplitude.max())
         try:
-            return compare(Waveform(times, values), signal, curve, mass).mismatch
+            return Pair(Waveform(times, values), signal).compare(curve, mass).mismatch
         except InputError:  # nothing in common, in time or in band
             return 1.0
 

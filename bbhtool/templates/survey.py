@@ -19,6 +19,7 @@ ADIABATIC_LIMIT = 0.25
 SHARP_DROP = 0.2
 _SMOOTHING = 3.0  # M
 _RINGDOWN_LENGTH = 150.0
+_TIME_LEFT = 70.0  # M from the end of the inspiral to the peak, roughly
 
 
 class Unknown(Exception):
@@ -229,7 +230,7 @@ class Survey:
         if self._cycles(self.wave.span[0], end) < 3:
             raise Unknown("the run has under three cycles of inspiral")
         inspiral = self.seen.between(self.wave.span[0], end)
-        left = np.log(end - inspiral.times + 0.1 * (end - inspiral.times[0]) + 50)
+        left = np.log(end - inspiral.times + _TIME_LEFT)
         level = np.log(np.maximum(inspiral.amplitude, 1e-3 * inspiral.amplitude.max()))
         carrier = np.polynomial.Polynomial.fit(left, level, 2)(left)
         return float(np.std(np.exp(level - carrier)))

@@ -53,9 +53,9 @@ def waveform_files(folder: Path) -> list[Path]:
                 files = chosen
             break
     if len({re.sub(r"-?\d[\d.]*", "", file.name) for file in files}) > 1:
-        names = ", ".join(str(file.relative_to(folder)) for file in files[:6])
+        listed = ", ".join(str(file.relative_to(folder)) for file in files[:6])
         raise InputError(
-            f"{folder} holds files that are not pieces of one simulation: {names}"
+            f"{folder} holds files that are not pieces of one simulation: {listed}"
             f"{', ...' * (len(files) > 6)}. Give the file that you mean."
         )
     return files

@@ -11,7 +11,7 @@ from bbhtool.io.text import read_text
 
 def read_metadata(folder: Path) -> tuple[dict[str, Any], list[str]]:
     """What is known of the binary, and warnings. Nothing, where the file is missing or damaged."""
-    warnings = []
+    warnings: list[str] = []
     for path in (folder / "metadata.json", folder / "metadata.txt"):
         if path.is_file():
             try:
