@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bbhtool.analyses.data import Loaded, Source, load_segment
 from bbhtool.analyses.event_methods import Estimator, settle_extent
-from bbhtool.analyses.event_request import FLAT, SEARCHING, Request
+from bbhtool.analyses.event_request import FLAT, Request
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.errors import InputError
@@ -97,7 +97,7 @@ def _load(
     cover: Interval | None,
     progress: Progress,
 ) -> Loaded:
-    single, fixed = command == "reconstruct", _has_fixed_extent(request)
+    single, fixed = command == "reconstruct", request.has_fixed_extent
     if single and (request.method == "gursel-tinto" or request.direction or request.slides):
         raise InputError(
             "A direction, time slides and --method gursel-tinto need several detectors. "
@@ -132,10 +132,6 @@ def _load(
     return loaded
 
 
-def _has_fixed_extent(request: Request) -> bool:
-    return request.method not in SEARCHING and not request.prior
-
-
 def _settings(request: Request, loaded: Loaded) -> dict[str, Any]:
     grid = loaded.segment.grid
     settings: dict[str, Any] = {
@@ -144,7 +140,7 @@ def _settings(request: Request, loaded: Loaded) -> dict[str, Any]:
         "analysed_span": (grid.start, grid.start + grid.duration),
         "analysed_band": loaded.segment.band,
     }
-    if _has_fixed_extent(request) and not request.gaussian:
+    if request.has_fixed_extent and not request.gaussian:
         extent = settle_extent(request, loaded.conditioned.layout)
         settings |= {"window": extent.window, "band": extent.band}
         if request.method in ("projection", "gaussian"):

@@ -49,7 +49,6 @@ class Estimator:
         self.request, self.scene, self.progress = request, scene, progress
         self.rng = np.random.default_rng(request.seed)
         self.draws = request.draws or Hints.draws
-        self.hints = Hints(request.window, request.mass, request.direction, self.draws)
         self.inputs: list[dict[str, Any]] = []
         self.warnings: list[str] = []
         per_draw = (len(scene.sites) + 2) * len(scene.segment.grid.frequencies)
@@ -61,6 +60,8 @@ class Estimator:
         layout = scene.conditioned.layout
         asked = settle_extent(request, layout)
         self.extent = choose_extent(layout, scene.segment.band, asked.window, asked.band)
+        window = asked.window if request.has_fixed_extent else request.window
+        self.hints = Hints(window, request.mass, request.direction, self.draws)
         self.truth = self._read_signals(request.truth, "--truth") if request.truth else None
 
     def run(self) -> Reconstruction:

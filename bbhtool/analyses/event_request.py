@@ -71,6 +71,11 @@ class Request:
             return None
         return Direction(self.ra % math.tau, self.dec, self.psi or 0.0)
 
+    @property
+    def has_fixed_extent(self) -> bool:
+        """Whether the method fits everything in a window and band, and searches for neither."""
+        return self.method not in SEARCHING and not self.prior
+
     def _check_prior(self) -> None:
         options = {
             "--inspiral": self.inspiral,

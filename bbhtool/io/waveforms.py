@@ -9,6 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from bbhtool.io.new_hdf5 import new_hdf5
 from bbhtool.io.strain import write_strain
 from bbhtool.io.strain.write import add_time_series
 from bbhtool.reconstruction.measurement import Band, DetectorMeasurement, Measurement, Polarizations
@@ -52,7 +53,7 @@ def write_waveforms(path: Path, measurement: Measurement, draws: int | None = No
 
     Unless a number of `draws` is given, fewer are written of a long series, to bound the file.
     """
-    with h5py.File(path, "w", locking=False) as file:
+    with new_hdf5(path) as file:
         start, rate = _sampling(measurement)
         add = partial(add_time_series, file, start=start, rate=rate)
         for name, detector in measurement.detectors.items():
