@@ -32,6 +32,7 @@ bench: $(VENV)/.installed ## measure speed and memory
 
 samples: $(VENV)/.installed ## remake data-samples/
 	$(BIN)/python scripts/samples.py
+	$(BIN)/python scripts/model_runs.py
 
 paper: $(VENV)/.installed ## print the paper's numbers beside the tool's
 	@$(BIN)/python scripts/paper.py
