@@ -1,7 +1,7 @@
 """Run the method that was asked for, with the files that its prior needs."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from bbhtool.analyses.event_request import SEARCHING, Request, Signals
 from bbhtool.errors import InputError
 from bbhtool.io.strain import read_strain
 from bbhtool.noise.layout import Layout
-from bbhtool.reconstruction.adaptive import Slides, reconstruct, time_slides
 from bbhtool.reconstruction.bandpass import bandpass
 from bbhtool.reconstruction.bases import DEFAULT_WAVELET, DenseBasis, require_bins
 from bbhtool.reconstruction.extent import Extent, choose_extent
@@ -22,6 +21,9 @@ from bbhtool.reconstruction.response import Response
 from bbhtool.reconstruction.result import Hints, Reconstruction
 from bbhtool.reconstruction.scene import Scene
 from bbhtool.series import Progress, Strain
+
+if TYPE_CHECKING:  # the searches take a while to import, and a linear fit may not need them
+    from bbhtool.reconstruction.adaptive import Slides
 
 MAX_DRAWN_VALUES = 2**27  # over all rows: a gigabyte
 # A survey's prior is fitted in mass, time and size, which noise can also profit from.
@@ -90,7 +92,9 @@ class Estimator:
         more_data = self.scene.conditioned.layout.ground and earliest < grid.start - 1
         return found.detected and more_data and np.sum(first_second**2) > LOUD_START
 
-    def slides(self) -> Slides:
+    def slides(self) -> "Slides":
+        from bbhtool.reconstruction.adaptive import time_slides
+
         request, scene = self.request, self.scene
         if scene.network is None:
             raise InputError("--slides needs detectors at two sites or more. Leave it out.")
@@ -127,6 +131,8 @@ class Estimator:
         return dict(found.strains)
 
     def _search(self, method: str, hints: Hints) -> Reconstruction:
+        from bbhtool.reconstruction.adaptive import reconstruct
+
         return reconstruct(
             self.scene.segment, self.scene.network, method, hints, self.rng, self.progress
         )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from bbhtool.noise.sampling import from_grid, taper
 from bbhtool.noise.segment import Grid
@@ -49,11 +50,12 @@ class Excerpt:
 
     def sigmas(self, spectra: Array, weight: Array | float = 1.0) -> Array:
         """Spectra times `weight`, as whitened series on `times`."""
-        return _by_rows(lambda rows: self.grid.to_sigmas(rows * weight)[..., self.samples], spectra)
+        gain = weight * np.sqrt(self.grid.size / 2) / self.grid.rate
+        return self._series(spectra, gain, self.samples)
 
     def tapered(self, spectra: Array) -> Array:
         """Strain on `times`."""
-        series = _by_rows(lambda rows: self.grid.to_series(rows)[..., self.samples], spectra)
+        series = self._series(spectra, 1.0, self.samples)
         return series * taper(self.times, self.flat, (self.times[0], self.times[-1]))
 
     def strain(self, detector: str, spectrum: Array, sampling: tuple[float, float]) -> Strain:
@@ -81,10 +83,15 @@ class Excerpt:
         margins = taper(short.times, self.outer, (short.start, short.times[end - begin - 1]))
 
         def resample(rows: Array) -> Array:
-            series = grid.to_series(rows).take(range(begin, begin + size), axis=-1, mode="wrap")
+            series = self._series(rows, 1.0, np.arange(begin, begin + size) % grid.size)
             return from_grid(short.to_spectrum(series * margins), short, times[0], rate, count)
 
         return _by_rows(resample, spectra) * window
+
+    def _series(self, spectra: Array, gain: Array | float, samples: slice | Array) -> Array:
+        """`Grid.to_series` of spectra times `gain`, in their own precision, which is faster."""
+        factor = (self.grid.delay(-self.grid.start) * (gain * self.grid.rate)).astype(spectra.dtype)
+        return _by_rows(lambda rows: fft.irfft(rows * factor)[..., samples].astype(float), spectra)
 
     def _own_samples(self, start: float, rate: float) -> tuple[int, int]:
         offset = start - self.grid.reference
@@ -94,7 +101,13 @@ class Excerpt:
 
 def band_of(estimate: Array, draws: Array) -> Band:
     """The 90% band of series, one draw a row."""
-    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
+    ordered = np.sort(draws.T.copy())  # several times faster than NumPy's quantile
+    # A further draw falls below the k-th of n with probability k / (n + 1).
+    ranks, fractions = np.divmod(np.array([0.05, 0.95]) * (len(draws) + 1) - 1, 1)
+    lower, upper = (
+        ordered[:, rank : rank + 2] @ [1 - fraction, fraction]
+        for rank, fraction in zip(ranks.astype(int), fractions, strict=True)
+    )
     return Band(estimate, lower, upper)
 
 
@@ -102,4 +115,4 @@ def _by_rows(transform: Callable[[Array], Array], spectra: Array) -> Array:
     if spectra.ndim == 1:
         return transform(spectra)
     starts = range(0, len(spectra), ROWS_AT_ONCE)
-    return np.concatenate([transform(spectra[row : row + ROWS_AT_ONCE]).copy() for row in starts])
+    return np.concatenate([transform(spectra[row : row + ROWS_AT_ONCE]) for row in starts])

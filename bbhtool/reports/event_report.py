@@ -1,16 +1,18 @@
 """An event's keys in report.json, and the tables of its page."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bbhtool.detectors.geometry import Direction
-from bbhtool.reconstruction.adaptive import Slides
 from bbhtool.reconstruction.measurement import Measurement, Polarizations
 from bbhtool.reports.content import Table
 
+if TYPE_CHECKING:
+    from bbhtool.reconstruction.adaptive import Slides
+
 
 def event_results(
-    measurement: Measurement, given: Direction | None, slides: Slides | None = None
+    measurement: Measurement, given: Direction | None, slides: "Slides | None" = None
 ) -> dict[str, Any]:
     """`given` is the user's direction, if any."""
     found = measurement.reconstruction

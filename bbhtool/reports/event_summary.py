@@ -1,8 +1,12 @@
 """What was found in an event, and how far to trust it, in a few lines."""
 
-from bbhtool.reconstruction.adaptive import Slides
+from typing import TYPE_CHECKING
+
 from bbhtool.reconstruction.measurement import Measurement
 from bbhtool.reports.event_report import arrival_delays, favoured_prior
+
+if TYPE_CHECKING:
+    from bbhtool.reconstruction.adaptive import Slides
 
 POOR_RESIDUAL = 0.01  # shared among the detectors
 CLEAR_LN_BAYES = 3.0  # odds of 20 to 1
@@ -14,7 +18,7 @@ PRIOR_NAMES = {
 }
 
 
-def event_summary(measurement: Measurement, slides: Slides | None = None) -> list[str]:
+def event_summary(measurement: Measurement, slides: "Slides | None" = None) -> list[str]:
     """The verdict first."""
     if measurement.detected:
         lines = [

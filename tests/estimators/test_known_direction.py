@@ -87,15 +87,23 @@ def test_a_polarization_that_no_detector_sees_stays_zero(rng):
 )
 def test_every_linear_method_recovers_both_polarizations(method, rng):
     found = method(holding(QUIET, 100 * seen(WAVES), rng), rng)
-    waves, weight = found.polarizations, QUIET.weight[0]
-    for row, true in enumerate(100 * WAVES):
-        assert overlap(waves.estimate[row] * weight, true * weight) > 0.99
-        # The error is as large as the draws say that it should be.
-        spread = np.mean([norm((draw - waves.estimate)[row] * weight) for draw in waves.draws])
-        assert norm((waves.estimate[row] - true) * weight) == pytest.approx(spread, rel=0.4)
+    for estimate, true in zip(found.polarizations.estimate, WAVES, strict=True):
+        assert overlap(estimate * QUIET.weight[0], true * QUIET.weight[0]) > 0.99
     assert overlap(found.signal.estimate * QUIET.weight, seen(WAVES) * QUIET.weight) > 0.999
     expected = np.linalg.norm(100 * seen(WAVES) * QUIET.weight, axis=1)
     assert found.detector_snrs == pytest.approx(expected, abs=5)
+
+
+@pytest.mark.parametrize("method", [bandpass, projection])
+def test_each_polarization_errs_as_much_as_its_draws_say(method, rng):
+    waves = method(holding(QUIET, seen(WAVES), rng), RESPONSE, EXTENT, rng, 20).polarizations
+    for row, true in enumerate(WAVES):
+        spread = np.mean(
+            [norm((draw - waves.estimate)[row] * QUIET.weight[0]) for draw in waves.draws]
+        )
+        assert norm((waves.estimate[row] - true) * QUIET.weight[0]) == pytest.approx(
+            spread, rel=0.3
+        )
 
 
 def test_the_dominant_frame_makes_the_responses_orthogonal(rng):

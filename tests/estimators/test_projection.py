@@ -12,6 +12,7 @@ from bbhtool.reconstruction.fidelity import flat_prior_fidelity
 from bbhtool.reconstruction.projection import projection
 from bbhtool.reconstruction.residual import residual_p
 from bbhtool.reconstruction.response import Response
+from bbhtool.reconstruction.series import band_of
 
 EXTENT = Extent((-0.05, 0.05), (40, 190))
 QUIET = silent()
@@ -107,9 +108,8 @@ def test_the_band_holds_the_truth_nine_times_in_ten(trials):
     inside = []
     for _, found in results[:150]:
         draws = GRID.to_sigmas(found.signal.draws[:, 0] * WEIGHT)[:, window]
-        # Weibull's plotting positions are unbiased for the few draws used here.
-        lower, upper = np.quantile(draws, [0.05, 0.95], axis=0, method="weibull")
-        inside.append((lower < expected) & (expected < upper))
+        band = band_of(draws.mean(axis=0), draws)
+        inside.append((band.lower < expected) & (expected < band.upper))
     assert np.mean(inside) == pytest.approx(0.9, abs=0.015)
 
 
