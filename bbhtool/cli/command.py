@@ -13,7 +13,7 @@ from click.core import ParameterSource
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE, publish
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.cli.config import ALTERNATIVES, Config, checksums_of, key_of, read_config
+from bbhtool.cli.config import RIVALS, Config, checksums_of, key_of, read_config
 from bbhtool.cli.deliver import Finished, deliver
 from bbhtool.cli.progress import ProgressBar
 from bbhtool.cli.values import Source, files_of
@@ -93,16 +93,16 @@ class AnalysisCommand(click.Command):
     def own_values(self, ctx: click.Context) -> dict[str, Any]:
         """The command's own options, less the config's where the command line has a rival."""
         values = {str(param.name): ctx.params[str(param.name)] for param in self.own_params}
-        for keys in ALTERNATIVES:
-            origins = {
-                param: ctx.get_parameter_source(str(param.name))
-                for param in self.own_params
-                if key_of(param) in keys and values[str(param.name)] not in (None, ())
-            }
-            if ParameterSource.COMMANDLINE in origins.values():
-                for param, origin in origins.items():
-                    if origin is ParameterSource.DEFAULT_MAP:
-                        values[str(param.name)] = () if is_list(param) else None
+        origins = {name: ctx.get_parameter_source(name) for name in values}
+        rivals = {
+            rival
+            for name, origin in origins.items()
+            if origin is ParameterSource.COMMANDLINE and values[name] not in (None, ())
+            for rival in RIVALS.get(name, ())
+        }
+        for name in rivals & values.keys():
+            if origins[name] is ParameterSource.DEFAULT_MAP:
+                values[name] = () if isinstance(values[name], tuple) else None
         return values
 
     def _sources(self, values: Mapping[str, Any]) -> Iterator[Path]:

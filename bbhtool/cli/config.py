@@ -16,8 +16,16 @@ from bbhtool.errors import InputError
 from bbhtool.reports.document import FORMAT_VERSION
 
 LARGEST_FILE = 256 * 2**20  # bytes; the report of a large batch is the longest
-# Giving one of these on the command line sets aside the others of its group in the file.
-ALTERNATIVES = (("psd", "asd"), ("distance", "redshift"), ("event", "files"))
+# An option on the command line sets aside its rivals in the file.
+RIVALS = {
+    "psd": ("asd",),
+    "asd": ("psd",),
+    "distance": ("redshift", "snr"),
+    "redshift": ("distance",),
+    "snr": ("distance",),
+    "event": ("files", "time"),
+    "files": ("event",),
+}
 
 
 @dataclass(frozen=True)
@@ -50,11 +58,12 @@ def read_config(path: Path, ctx: click.Context) -> Config:
         checksums = checksums_of(content.get("inputs"))
     else:
         given, folder = _from_toml(path, content, ctx), path.parent
-    detectors = given.get("detectors")
-    if isinstance(detectors, dict):
-        del given["detectors"]
-        if not all(isinstance(table, dict) for table in detectors.values()):
-            raise InputError(f"{path}: describe each detector in its own table, [detectors.X1].")
+    detectors = given.pop("detectors", {})
+    if not (isinstance(detectors, dict) and all(isinstance(d, dict) for d in detectors.values())):
+        raise InputError(
+            f"{path}: describe each detector in its own table, [detectors.X1]. "
+            "To choose among detectors, the key is `detector`."
+        )
     try:
         options = {
             str(params[key].name): as_typed(params[key], value, ctx, folder)
@@ -63,7 +72,7 @@ def read_config(path: Path, ctx: click.Context) -> Config:
         }
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Config(path, options, detectors if isinstance(detectors, dict) else {}, checksums)
+    return Config(path, options, detectors, checksums)
 
 
 def checksums_of(inputs: object) -> dict[str, set[str]]:

@@ -80,6 +80,8 @@ def format_cell(value: object) -> str:
     if isinstance(value, float):
         if 5e8 < value < 4e9:
             return f"{value:.3f}"
+        if 0.999 < value < 1:  # an overlap, of which the shortfall matters
+            return f"{value:.6g}"
         return f"{value:.0f}" if 1e4 <= math.fabs(value) < 1e7 else f"{value:.4g}"
     return str(value)
 

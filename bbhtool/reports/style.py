@@ -1,5 +1,6 @@
 """One look for every figure. Nothing here uses pyplot or leaves matplotlib's settings changed."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,7 +78,8 @@ def save_png(draw: Callable[[], "Figure"], path: Path) -> None:
     """Draw and save with matplotlib's defaults: a user's settings may ask for a missing LaTeX."""
     import matplotlib
 
-    with matplotlib.rc_context():
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         matplotlib.rcdefaults()
         draw().savefig(path, format="png", pil_kwargs={"compress_level": 3})
 

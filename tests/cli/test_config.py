@@ -51,6 +51,11 @@ def test_an_asd_on_the_command_line_sets_aside_the_files_psd(configured, echo):
     assert (echo.options["psd"], echo.options["asd"]) == ((), ("mine.txt",))
 
 
+def test_another_event_sets_aside_the_files_strain_and_time(configured, echo):
+    configured('files = ["a.h5"]\ntime = 1e9', "--event", "GW170814")
+    assert (echo.options["files"], echo.options["time"]) == ((), None)
+
+
 def test_an_option_of_another_command_is_let_through(configured, echo):
     assert "jobs" not in configured("jobs = 4").report["settings"]
 
@@ -68,6 +73,7 @@ def test_an_option_of_another_command_is_let_through(configured, echo):
         ("band = 20", "invalid value for band"),
         ("method = ['burst']", "method cannot be"),
         ("time = 'noon'", "invalid value for time"),
+        ("detectors = ['H1']", "the key is `detector`"),
         ("[detectors]\nX1 = 3", "its own table"),
         ('{"format_version": 2, "settings": {}}', "Upgrade bbhtool"),
         ('{"format_version": 1, "command": "info", "settings": {}}', "bbhtool info --config"),

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -102,7 +103,7 @@ def test_the_command_on_the_page_gives_the_same_options(run, echo):
     run(*ECHO, "H1:it's é.h5", *extra, "-o", "my out")
     first = echo.options
     line = Path("my out/index.html").read_text().split('class="shell">')[1].split("</pre>")[0]
-    run(*shlex.split(unescape(line))[1:])
+    run(*shlex.split(unescape(re.sub("</?span>", "", line)))[1:])
     assert echo.options == first
 
 
