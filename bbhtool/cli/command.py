@@ -13,7 +13,7 @@ from click.core import ParameterSource
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE, publish
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.cli.config import RIVALS, Config, checksums_of, key_of, read_config
+from bbhtool.cli.config import ALTERNATIVES, Config, checksums_of, key_of, read_config
 from bbhtool.cli.deliver import Finished, deliver
 from bbhtool.cli.progress import ProgressBar
 from bbhtool.cli.values import Source, files_of
@@ -94,12 +94,14 @@ class AnalysisCommand(click.Command):
         """The command's own options, less the config's where the command line has a rival."""
         values = {str(param.name): ctx.params[str(param.name)] for param in self.own_params}
         origins = {name: ctx.get_parameter_source(name) for name in values}
-        rivals = {
-            rival
+        typed = {
+            name
             for name, origin in origins.items()
             if origin is ParameterSource.COMMANDLINE and values[name] not in (None, ())
-            for rival in RIVALS.get(name, ())
         }
+        rivals = {name for pair in ALTERNATIVES if typed & set(pair) for name in pair}
+        if "event" in typed:  # the file's time is that of some other event
+            rivals.add("time")
         for name in rivals & values.keys():
             if origins[name] is ParameterSource.DEFAULT_MAP:
                 values[name] = () if isinstance(values[name], tuple) else None

@@ -16,16 +16,8 @@ from bbhtool.errors import InputError
 from bbhtool.reports.document import FORMAT_VERSION
 
 LARGEST_FILE = 256 * 2**20  # bytes; the report of a large batch is the longest
-# An option on the command line sets aside its rivals in the file.
-RIVALS = {
-    "psd": ("asd",),
-    "asd": ("psd",),
-    "distance": ("redshift", "snr"),
-    "redshift": ("distance",),
-    "snr": ("distance",),
-    "event": ("files", "time"),
-    "files": ("event",),
-}
+# Giving one of a pair on the command line sets aside the other in the file.
+ALTERNATIVES = (("psd", "asd"), ("distance", "redshift"), ("distance", "snr"), ("event", "files"))
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def new_figure(
     """
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(WIDTH, height), dpi=DPI, layout="none" if margins else "constrained")
+    figure = Figure(figsize=(WIDTH, height), dpi=DPI, layout=None if margins else "constrained")
     axes = figure.subplots(rows, columns, **subplots)
     if margins:
         left, right, bottom, top = margins
