@@ -17,6 +17,7 @@ from bbhtool.series import Array, Strain
 
 DRAWN_VALUES = 2**21  # for each detector
 FEWEST_DRAWS = 50
+ROUNDING = 1e-3  # of the noise at its quietest frequency
 
 AddSeries = Callable[[str, Array], h5py.Dataset]
 
@@ -58,9 +59,7 @@ def write_waveforms(path: Path, measurement: Measurement, draws: int | None = No
         add = partial(add_time_series, file, start=start, rate=rate)
         for name, detector in measurement.detectors.items():
             _add_detector(file, add, name, detector)
-            # Double precision, because the square of a strain underflows in single.
-            count = draws or max(FEWEST_DRAWS, DRAWN_VALUES // len(detector.strain.values))
-            file.create_dataset(f"{name}/draws", data=detector.draws(count))
+            _add_draws(file, name, detector, draws)
         if measurement.polarizations:
             _add_polarizations(file, add, measurement.polarizations)
 
@@ -95,6 +94,15 @@ def _add_detector(file: h5py.File, add: AddSeries, name: str, found: DetectorMea
     low, step = found.frequencies[0], found.frequencies[1] - found.frequencies[0]
     psd = file.create_dataset(f"{name}/psd", data=found.psd)
     psd.attrs.update(x0=low, dx=step, xunit="Hz", unit="1 / Hz", name=f"{name}/psd")
+
+
+def _add_draws(file: h5py.File, name: str, found: DetectorMeasurement, count: int | None) -> None:
+    """In double precision, since the square of a strain underflows in single, but rounded."""
+    draws = found.draws(count or max(FEWEST_DRAWS, DRAWN_VALUES // len(found.strain.values)))
+    quietest = math.sqrt(found.psd.min() * found.strain.rate / 2)
+    step = 2.0 ** math.floor(math.log2(ROUNDING * quietest))
+    rounded = np.rint(draws / step) * step + 0.0  # the sum turns -0 into 0, which packs better
+    file.create_dataset(f"{name}/draws", data=rounded, shuffle=True, compression=1)
 
 
 def _add_polarizations(file: h5py.File, add: AddSeries, found: Polarizations) -> None:

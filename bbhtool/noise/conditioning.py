@@ -12,7 +12,7 @@ from bbhtool.noise.glitches import Glitch, describe_glitches, find_glitches, mer
 from bbhtool.noise.layout import Layout, hull, plan_layout
 from bbhtool.noise.psd import Spectrum, estimate_psd
 from bbhtool.noise.sampling import find_runs, resample, without
-from bbhtool.noise.screening import UnusableDetector, usable_band
+from bbhtool.noise.screening import UnusableDetector, excess_noise, usable_band
 from bbhtool.noise.segment import Grid, Segment
 from bbhtool.noise.whitening import Whitener
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
@@ -25,6 +25,7 @@ PADDING = 8.0
 PERIODOGRAMS = (4, 2, 1)
 PSD_LENGTH = 8.0
 GLITCH_PASSES = 4
+MOST_VARIANCE = 1.5  # of data whitened with a supplied curve
 
 
 @dataclass(frozen=True)
@@ -180,6 +181,11 @@ def _whiten(
             curve = cleaner.curve
         sigmas = Whitener(grid, curve, band)(values, usable)
 
+    if supplied and (variance := excess_noise(sigmas, usable, grid, band, unit)) > MOST_VARIANCE:
+        warnings.append(
+            f"Whitened with {supplied.name}, the noise of {name} has variance {variance:.3g}, "
+            "not 1. The curve is too low, or lacks the data's lines: trust no SNR or detection."
+        )
     runs = find_runs(present)
     valid = float(grid.times[runs[0][0]]), float(grid.times[runs[-1][1] - 1])
     return _Stream(name, sigmas, curve, band, valid, merge_glitches(glitches), warnings)

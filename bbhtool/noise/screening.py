@@ -5,6 +5,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.noise.layout import Layout
 from bbhtool.noise.psd import Spectrum
+from bbhtool.noise.segment import Grid
 from bbhtool.noise.whitening import USABLE_NYQUIST
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
@@ -14,6 +15,7 @@ LOUDEST_STRAIN_PSD = 1e-20
 ANTI_ALIAS = 0.7  # of the Nyquist frequency: a fall above it comes from ordinary downsampling
 NARROWEST_BAND = 0.5  # Hz, times the layout's unit
 BUCKET = (100.0, 300.0)  # Hz: near the best sensitivity of every ground detector
+BLOCK_BINS = 200  # enough for a variance good to a tenth
 MISMATCH = 4.0  # a ratio of PSDs, so a factor of two in amplitude
 
 
@@ -50,6 +52,9 @@ def usable_band(
         low, high = supplied.band
         cause = f"The noise curve {supplied.name} covers only {low:.4g}-{high:.4g} Hz"
         band = narrow((low, high), cause, "Give a curve that covers the band, or change --band")
+        if layout.ground:
+            cause = f"The noise curve {supplied.name} falls off at its end"
+            band = narrow((0, _before_roll_off(supplied)), cause, "Lower --band", warn=False)
     if not measured:
         return band, warnings
     if not supplied:
@@ -77,6 +82,26 @@ def usable_band(
     if supplied and (mismatch := _curve_warning(name, supplied, measured.curve, seen())):
         warnings.append(mismatch)
     return band, warnings
+
+
+def excess_noise(sigmas: Array, usable: Array, grid: Grid, band: Interval, unit: float) -> float:
+    """The variance in `band` of the quieter stretches of whitened data: ideally near one."""
+    inside = (grid.frequencies >= band[0]) & (grid.frequencies < band[1])
+    series = grid.to_sigmas(grid.from_sigmas(sigmas) * inside)[usable]
+    length = min(len(series), round(max(unit / 4 * grid.rate, BLOCK_BINS / inside.mean())))
+    blocks = series[: len(series) // length * length].reshape(-1, length)
+    return float(np.quantile(np.mean(blocks**2, axis=1), 0.25) / inside.mean())
+
+
+def _before_roll_off(curve: NoiseCurve) -> float:
+    """The frequency, in its last tenth, from which a curve sags under its own level.
+
+    A curve measured from downsampled data does so, and would give raw data too much weight there.
+    """
+    top = curve.band[1]
+    level = np.quantile(_sample(curve, (0.7 * top, 0.85 * top))[1], 0.25)
+    sagging = (curve.frequencies > 0.9 * top) & (curve.psd < level / 1.5)
+    return float(curve.frequencies[sagging][0]) if np.isfinite(level) and sagging.any() else top
 
 
 def _refuse_whitened(detector: str, continuum: NoiseCurve, band: Interval) -> None:

@@ -8,7 +8,7 @@ from bbhtool.reports.event_report import arrival_delays, favoured_prior
 if TYPE_CHECKING:
     from bbhtool.reconstruction.adaptive import Slides
 
-POOR_RESIDUAL = 0.01  # shared among the detectors
+POOR_RESIDUAL = 0.003
 CLEAR_LN_BAYES = 3.0  # odds of 20 to 1
 POOR_SENSITIVITY = 0.3
 PRIOR_NAMES = {
@@ -148,7 +148,7 @@ def _prior(measurement: Measurement) -> str:
 
 def _poor_residuals(measurement: Measurement) -> dict[str, float]:
     chances = {name: one.residual_p for name, one in measurement.detectors.items()}
-    return {name: p for name, p in chances.items() if p < POOR_RESIDUAL / len(chances)}
+    return {name: p for name, p in chances.items() if p < POOR_RESIDUAL}
 
 
 def _residual(measurement: Measurement) -> str:

@@ -193,9 +193,20 @@ def test_data_without_noise_needs_a_curve(noise):
 def test_a_curve_far_from_the_data_warns(noise):
     curve = replace(CURVES["H1"], psd=CURVES["H1"].psd / 25)
     found = condition([noise], TIME, curves={"H1": curve})
-    (warning,) = found.warnings
-    assert "far from the spectrum" in warning
-    assert "overstated" in warning
+    assert "far from the spectrum" in found.warnings[0]
+    assert "overstated" in found.warnings[0]
+
+
+def test_a_curve_that_lacks_the_lines_warns_even_for_short_data(lined):
+    for strain in (lined, crop(lined, -2, 2)):
+        assert "lacks the data's lines" in condition([strain], TIME, curves=CURVES).warnings[0]
+
+
+def test_the_sagging_end_of_a_measured_curve_is_left_out(noise):
+    frequencies = np.arange(15, 1024, 0.25)
+    psd = CURVES["H1"].at(frequencies) / np.where(frequencies < 980, 1, 10)
+    found = condition([noise], TIME, curves={"H1": NoiseCurve("sagging", frequencies, psd)})
+    assert found.segment.band[1] == pytest.approx(980, abs=0.5)
 
 
 def test_a_curve_is_never_extrapolated(noise):
