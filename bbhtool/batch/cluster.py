@@ -147,7 +147,7 @@ def _read_job(path: Path) -> Job | None:
 
 
 def _passed_on() -> list[str]:
-    return [key for key in os.environ if key in PASSED_ON or key.startswith("BBHTOOL_")]
+    return [key for key in os.environ if key in PASSED_ON or key.startswith(("BBHTOOL_", "GWOSC_"))]
 
 
 def _write_text(path: Path, text: str) -> None:

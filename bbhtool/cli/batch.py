@@ -10,14 +10,12 @@ import click
 
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.batch.cluster import SCHEDULERS, Plan
-from bbhtool.batch.manifest import encoding_warnings, read_manifest
 from bbhtool.batch.rows import SUMMARY_CSV, SUMMARY_JSON
 from bbhtool.batch.run import claim, run_here, run_on_cluster
 from bbhtool.batch.scheduler import Site
 from bbhtool.cli import batch_rows, batch_site, values
 from bbhtool.cli.command import Invocation, analysis
 from bbhtool.io.results import check_folder, write_file
-from bbhtool.io.text import read_text
 
 JOB_MODULE = "bbhtool.cli.batch_job"
 SHARED = {key: param for key, param in batch_rows.PARAMS.items() if key not in batch_rows.PER_ROW}
@@ -61,6 +59,8 @@ def command(
     Results go to DIR/<name>/, with summary.csv and index.html for them all. A second run skips
     the rows that are finished and unchanged. The exit status is 1 if a row failed.
     """
+    from bbhtool.batch.manifest import encoding_warnings, read_manifest
+
     ctx = click.get_current_context()
     assert call.output is not None
     output, path = call.output.resolve(), Path(manifest)
@@ -97,6 +97,8 @@ def command(
 
 
 def _unused_tables(config: Path | None) -> list[str]:
+    from bbhtool.io.text import read_text
+
     text = read_text(config) if config else ""
     return [
         f"The [{table}] table of {config} does not apply to `batch`. Put options for the rows "

@@ -11,11 +11,10 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from bbhtool.batch.manifest import Entry
 from bbhtool.batch.rows import WORK_FOLDER, Row
 from bbhtool.cli import check, execute, network, reconstruct
 from bbhtool.cli.command import AnalysisCommand, is_list, spelled
@@ -23,6 +22,9 @@ from bbhtool.cli.config import ALTERNATIVES, key_of, suggestion
 from bbhtool.cli.values import Source, files_of, locate
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT
+
+if TYPE_CHECKING:
+    from bbhtool.batch.manifest import Entry
 
 COMMANDS = (network.command, reconstruct.command)
 # What a column can set. Where both commands have an option, `network` accepts more.
@@ -36,7 +38,7 @@ PER_ROW = ("files", "time", "event", "gps_start")  # these make no sense for a w
 
 
 def make_rows(
-    entries: Sequence[Entry], manifest: Path, shared: Mapping[str, Any], frame: Mapping[str, Any]
+    entries: Sequence["Entry"], manifest: Path, shared: Mapping[str, Any], frame: Mapping[str, Any]
 ) -> list[Row]:
     """Each entry's cells laid over the `shared` options, and checked. No strain is read."""
     for column in {column for entry in entries for column in entry.cells} - PARAMS.keys():
@@ -82,7 +84,7 @@ def detectors_config(detectors: Mapping[str, Mapping[str, Any]], output: Path) -
     return output / WORK_FOLDER / f"detectors-{digest}.toml", text
 
 
-def _row(entry: Entry, folder: Path, shared: Mapping[str, Any], frame: Mapping[str, Any]) -> Row:
+def _row(entry: "Entry", folder: Path, shared: Mapping[str, Any], frame: Mapping[str, Any]) -> Row:
     own = {key: _value(PARAMS[key], cell, folder) for key, cell in entry.cells.items()}
     rivals = {key for group in ALTERNATIVES if own.keys() & group for key in group}
     merged = {key: value for key, value in shared.items() if key not in rivals} | own

@@ -8,6 +8,7 @@ import pytest
 
 from bbhtool.batch import cluster
 from bbhtool.batch.rows import Row
+from bbhtool.errors import InputError
 
 SITE = Path(__file__).parents[2] / "examples" / "site.toml"
 
@@ -125,6 +126,21 @@ def test_waiting_outlasts_a_scheduler_that_times_out(batch, commands, tmp_path, 
     report = batch("--engine", "htcondor", "--wait", status=1).report
     assert len(asked.read_text()) == 4
     assert (report["job"]["id"], report["failed"]) == ("57", 120)  # no task left a record
+
+
+def test_events_are_downloaded_before_they_are_submitted(run, commands, tmp_path, monkeypatch):
+    log, manifest = tmp_path / "log", tmp_path / "events.csv"
+
+    def fetch_event(name, progress, detectors):
+        with log.open("a") as file:
+            print(name, *detectors, file=file)
+        raise InputError("This is the row's own failure, and stops no other.")
+
+    monkeypatch.setattr("bbhtool.io.gwosc.fetch_event", fetch_event)
+    commands(condor_submit_dag=f"echo submit >> {log}; echo submitted to cluster 1.")
+    manifest.write_text("name,event,detector,files\na,GW150914,H1\nb,GW151226\nc,GW170104,,c.h5\n")
+    assert run("batch", manifest, "--engine", "htcondor", "-o", tmp_path / "out").report["pending"]
+    assert log.read_text() == "GW150914 H1\nGW151226\nsubmit\n"
 
 
 @pytest.mark.parametrize(
