@@ -10,6 +10,7 @@ from bbhtool.detectors.skymap import pixel_area
 from bbhtool.series import Array
 
 FINEST_LEVEL = 12
+DOUBT = 8.0  # in ln density, for pixels 7 degrees wide
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,10 @@ def refine(
         masses = pixels.ln_masses
         if round_ and np.exp(masses - masses.max()).sum() > 1 / largest_share:
             break
-        order = np.argsort(np.where(pixels.levels < FINEST_LEVEL, -masses, np.inf), kind="stable")
+        # A large pixel's centre can miss a fringe that runs through it, so it gets the benefit
+        # of the doubt.
+        promise = masses + DOUBT / 2.0 ** (pixels.levels - 3)
+        order = np.argsort(np.where(pixels.levels < FINEST_LEVEL, -promise, np.inf), kind="stable")
         split, kept = order[:count], order[count:]
         levels = np.repeat(pixels.levels[split] + 1, 4)
         indices = (4 * pixels.indices[split, None] + np.arange(4)).ravel()

@@ -18,7 +18,7 @@ from bbhtool.reconstruction.adaptive.streams import Data, Response, Stream
 from bbhtool.series import Array
 
 CHAINS = 24
-STEPS = 450
+STEPS = 360
 
 
 class BurstSearch:

@@ -21,11 +21,11 @@ from bbhtool.reconstruction.adaptive.streams import Data, Response
 from bbhtool.reconstruction.adaptive.subspace import Subspace
 from bbhtool.series import Array, Progress
 
-CHIRP_POLARIZATION = Polarization(binary_share=0.9, independent_share=0.0)
+CHIRP_POLARIZATION = Polarization(binary_share=0.7, independent_share=0.0)
 BURST_POLARIZATION = Polarization(binary_share=0.5, independent_share=0.25)
 PEAKS = 3  # of the search, compared by their coherent evidence
-SHAPES = 100  # drawn from a posterior
-SHAPES_FOR_SKY = 12
+SHAPES = 72  # drawn from a posterior
+SHAPES_FOR_SKY = 8
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,27 @@ class Posterior:
 class Candidate:
     """A prior's evidence. Its posterior costs more, and is sampled only where it has weight."""
 
-    ln_evidence: float
+    ln_fitted: float  # ln Z at `response`
     response: Response
+    best: Shape
     sky: SkyPosterior | None
+    subspace: Subspace | None
     sample: Callable[[], Posterior]
+
+    @property
+    def ln_evidence(self) -> float:
+        return self.ln_fitted + (self.sky.ln_gain if self.sky else 0)
+
+    def ln_evidence_alone(self, row: int) -> float:
+        """ln Z of the same fit as a transient in one detector."""
+        assert self.subspace is not None
+        delays = self.response.delays
+        alone = Response(Response.alone(row, len(delays)).gains, delays)
+        return (
+            self.ln_fitted
+            + self.subspace.ln_evidence(alone)
+            - self.subspace.ln_evidence(self.response)
+        )
 
 
 @dataclass
@@ -82,7 +99,12 @@ class Fitter:
         sky = self._locate(data, shapes, response, CHIRP_POLARIZATION) if self.network else None
         self.progress("chirp", 1.0)
         return Candidate(
-            ln_evidence + (sky.ln_gain if sky else 0), response, sky, lambda: Posterior(shapes, sky)
+            ln_evidence,
+            response,
+            found.best_shape,
+            sky,
+            sky.subspace if sky else None,
+            lambda: Posterior(shapes, sky),
         )
 
     def burst(self) -> Candidate:
@@ -118,8 +140,14 @@ class Fitter:
             )
             return Posterior(shapes, locate(shapes) if self.network else None)
 
+        shape = chirplets.shape(pursuit.best_of(modes).parameters)
         return Candidate(
-            pursuit.total_evidence(modes) + (sky.ln_gain if sky else 0), response, sky, sample
+            pursuit.total_evidence(modes),
+            response,
+            shape,
+            sky,
+            sky.subspace if sky else None,
+            sample,
         )
 
     def chirp_and_wavelets(self, chirp_alone: Candidate) -> Candidate:
@@ -138,11 +166,28 @@ class Fitter:
                 [a.plus(b) for a, b in zip(posterior.shapes, extras, strict=True)], posterior.sky
             )
 
-        return Candidate(
-            chirp_alone.ln_evidence + pursuit.total_evidence(modes),
-            response,
-            chirp_alone.sky,
-            sample,
+        both = posterior.shapes[0].plus(chirplets.shape(pursuit.best_of(modes).parameters))
+        subspace = self._subspace(self.data, [both], response) if self.network else None
+        ln_fitted = chirp_alone.ln_fitted + pursuit.total_evidence(modes)
+        return Candidate(ln_fitted, response, both, chirp_alone.sky, subspace, sample)
+
+    def ln_leftovers(self, candidate: Candidate) -> Array:
+        """Each detector's ln evidence for a transient of its own, beside the candidate's signal.
+
+        The detector that holds most of the signal is left out: what remains there is misfit.
+        """
+        response = candidate.response
+        waveform = candidate.best.mean_waveform(self.data.collapse(response))
+        search = self.bursts.on(self.data.minus(waveform, response))
+        count = len(self.data)
+        loudest = np.argmax([candidate.ln_evidence_alone(row) for row in range(count)])
+        return np.array(
+            [
+                -np.inf
+                if row == loudest
+                else pursuit.total_evidence(search.pursue(Response.alone(row, count)))
+                for row in range(count)
+            ]
         )
 
     def _most_coherent(
@@ -165,9 +210,12 @@ class Fitter:
         self, data: Data, shapes: Sequence[Shape], response: Response, expected: Polarization
     ) -> SkyPosterior:
         assert self.network is not None
-        reach = self.light_times.max() + np.abs(response.delays).max() + 2 / data.frequencies[-1]
-        subspace = Subspace(data, shapes[:SHAPES_FOR_SKY], response, reach)
+        subspace = self._subspace(data, shapes, response)
         return SkyPosterior(subspace, self.network, expected, self.direction)
+
+    def _subspace(self, data: Data, shapes: Sequence[Shape], response: Response) -> Subspace:
+        reach = self.light_times.max() + np.abs(response.delays).max() + 2 / data.frequencies[-1]
+        return Subspace(data, shapes[:SHAPES_FOR_SKY], response, reach)
 
     def _tick(self, step: str) -> Callable[[float], None]:
         return lambda done: self.progress(step, done)

@@ -10,6 +10,8 @@ plunge, and the arctangent makes it linger at the ringdown frequency for about 1
 numbers need only be rough, because the modulation multiplies the carrier freely.
 """
 
+import math
+
 import numpy as np
 
 from bbhtool.reconstruction.adaptive.fit import ln_student
@@ -30,32 +32,35 @@ SWEEP_RANGE = (0.25, 6.0)
 
 
 def amplitude(ringdown: Array, frequencies: Array) -> Array:
-    """A, for ringdown frequencies given as ln(Hz)."""
-    ln_x = np.log(frequencies) - ringdown[..., None]
-    roll_off = 1 + np.exp(np.minimum(14 * (ln_x - np.log(1.06)), 60))
+    """A in single precision, for ringdown frequencies given as ln(Hz)."""
+    ln_x = np.log(frequencies.astype(np.float32)) - ringdown.astype(np.float32)[..., None]
+    roll_off = 1 + np.exp(np.minimum(14 * (ln_x - math.log(1.06)), 25))
     return np.exp(-7 / 6 * ln_x) * (1 + 0.7 * np.exp(2 * ln_x)) / roll_off
-
-
-def phase_terms(ringdown: Array, frequencies: Array) -> Array:
-    """The derivatives (..., 3, frequency) of Ψ by sweep, correction and time."""
-    scale = np.exp(-ringdown)[..., None]
-    x, root = frequencies * scale, np.cbrt(frequencies) * np.cbrt(scale)
-    # The terms linear in x put the group delay at the peak to zero.
-    sweep_slope = -5 / 3 * PEAK ** (-8 / 3) - PLUNGE / 3 * PEAK ** (-2 / 3)
-    correction = -root / x - 2 / 3 * PEAK ** (-5 / 3) * x
-    sweep = root * (1 / x**2 - PLUNGE) - sweep_slope * x
-    return np.stack([sweep, correction, np.broadcast_to(2 * np.pi * frequencies, x.shape)], axis=-2)
-
-
-def ringdown_phase(ringdown: Array, frequencies: Array) -> Array:
-    return np.arctan((frequencies * np.exp(-ringdown)[..., None] - 1) / LINE_WIDTH)
 
 
 def phase(parameters: Array, frequencies: Array) -> Array:
     """Ψ."""
-    ringdown = parameters[..., RINGDOWN]
-    linear = parameters[..., None, SWEEP:] @ phase_terms(ringdown, frequencies)
-    return linear[..., 0, :] + ringdown_phase(ringdown, frequencies)
+    ringdown, sweep, correction, time = np.moveaxis(parameters, -1, 0)[..., None]
+    scale = np.exp(-ringdown)
+    root = np.cbrt(frequencies)
+    # The linear term also puts the group delay at the peak to `time`.
+    slope = sweep * (5 / 3 * PEAK ** (-8 / 3) + PLUNGE / 3 * PEAK ** (-2 / 3))
+    slope = (slope - correction * 2 / 3 * PEAK ** (-5 / 3)) * scale + 2 * np.pi * time
+    total = (sweep * scale ** (-5 / 3)) * (root / frequencies**2)
+    total -= (correction * scale ** (-2 / 3)) * (root / frequencies)
+    total -= (PLUNGE * sweep * np.cbrt(scale)) * root
+    total += slope * frequencies
+    total += np.arctan((frequencies * (scale / LINE_WIDTH) - 1 / LINE_WIDTH).astype(np.float32))
+    return total
+
+
+def phase_terms(ringdown: Array, frequencies: Array) -> Array:
+    """The derivatives (..., 3, frequency) of Ψ by sweep, correction and time."""
+    corners = np.zeros((*ringdown.shape, 4, 4))
+    corners[..., RINGDOWN] = ringdown[..., None]
+    corners[..., 1:, SWEEP:] = np.eye(3)
+    phases = phase(corners, frequencies)
+    return phases[..., 1:, :] - phases[..., :1, :]
 
 
 def arrival(parameters: Array, frequencies: Array) -> Array:

@@ -44,7 +44,7 @@ def search(data: Data, region: Region, light_times: Array, count: int) -> list[t
 
 def _conjugate_carriers(block: Array, frequencies: Array) -> tuple[Array, Array]:
     single, rough = block.astype(np.float32), frequencies.astype(np.float32)
-    size = carrier.amplitude(single[:, carrier.RINGDOWN], rough).astype(np.float32)
+    size = carrier.amplitude(single[:, carrier.RINGDOWN], rough)
     return size, size * phasor(-carrier.phase(single, rough))
 
 
@@ -63,10 +63,10 @@ def _lay_out(data: Data, region: Region) -> tuple[Array, Array]:
     centres = carrier.typical(ringdowns)
     weights = carrier.amplitude(ringdowns, frequencies) ** 2 * power
     weights /= weights.sum(axis=-1, keepdims=True)
-    nudge = np.array([1e-4, 0, 0, 0])
+    nudge = np.array([1e-3, 0, 0, 0])
     by_mass = (
         carrier.phase(centres + nudge, frequencies) - carrier.phase(centres, frequencies)
-    ) / 1e-4
+    ) / 1e-3
     terms = carrier.phase_terms(ringdowns, frequencies)
     directions = np.stack([np.ones_like(by_mass), terms[:, 2], by_mass, terms[:, 1]], axis=-1)
     factor = np.linalg.qr(directions * np.sqrt(weights)[..., None], mode="r")

@@ -11,9 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from bbhtool.noise.sampling import smooth_step
 from bbhtool.reconstruction import solver
-from bbhtool.reconstruction.adaptive import carrier
+from bbhtool.reconstruction.adaptive import carrier, harmonics
 from bbhtool.reconstruction.adaptive.fit import (
     Shape,
     ln_logistic,
@@ -22,6 +21,7 @@ from bbhtool.reconstruction.adaptive.fit import (
     resample,
     score,
 )
+from bbhtool.reconstruction.adaptive.modulation import Modulation
 from bbhtool.reconstruction.adaptive.region import Region
 from bbhtool.reconstruction.adaptive.streams import Stream, amplitude_variances, phasor
 from bbhtool.series import Array, Interval
@@ -38,32 +38,12 @@ SAMPLES = 1000
 PROPOSAL_TAILS = 5.0
 
 
-@dataclass(frozen=True)
-class Modulation:
-    """The cosines' argument, fixed by a reference carrier."""
-
-    frequencies: Array
-    accumulated: Array
-    terms: int
-    onset: Interval  # Hz: the carrier fades in between these, as it enters the data or the window
-
-    def at(self, frequencies: Array) -> Array:
-        angle = np.pi * np.interp(frequencies, self.frequencies, self.accumulated)
-        orders = np.arange(self.terms + 1, dtype=np.float32)
-        fade = smooth_step((frequencies - self.onset[0]) / (self.onset[1] - self.onset[0]))
-        return np.cos(np.outer(orders, angle.astype(np.float32))) * fade.astype(np.float32)
-
-    def variances(self, variance: Array | float, width: Array | float) -> Array:
-        shares = np.multiply.outer(width, 1 / np.arange(1, self.terms + 1)) ** 2
-        return np.insert(shares, 0, 1, axis=-1) * np.asarray(variance)[..., None]
-
-
 def basis(parameters: Array, modulation: Modulation, frequencies: Array) -> Array:
     return spectrum(parameters, frequencies) * modulation.at(frequencies)
 
 
 def spectrum(parameters: Array, frequencies: Array) -> Array:
-    size = carrier.amplitude(parameters[..., carrier.RINGDOWN], frequencies).astype(np.float32)
+    size = carrier.amplitude(parameters[..., carrier.RINGDOWN], frequencies)
     return size * phasor(carrier.phase(parameters, frequencies))
 
 
@@ -80,9 +60,12 @@ class Likelihood:
     """
 
     def __init__(self, stream: Stream, reference: Array, energy: float, region: Region) -> None:
+        self.source = stream
         frequencies, power = stream.frequencies, stream.total_power
         self.reference, self.variance = reference, max(energy / 2, TYPICAL_VARIANCE / 4)
-        held = np.cumsum(carrier.amplitude(reference[carrier.RINGDOWN], frequencies) ** 2 * power)
+        held = np.cumsum(
+            carrier.amplitude(reference[carrier.RINGDOWN], frequencies) ** 2 * power, dtype=float
+        )
         snr = np.sqrt(2 * self.variance)
         self.modulation = Modulation(
             frequencies,
@@ -210,11 +193,17 @@ def sample(
         - np.log(len(WIDTHS))
         - ln_proposal
     )
+    ln_gain, overtones = harmonics.weigh(
+        likelihood.source, found.best_shape, found.best, likelihood.modulation, count, rng
+    )
+    variances = np.exp(ln_variance)
     shapes = [
-        likelihood.shape(parameters[row], np.exp(ln_variance[row]), WIDTHS[widths[row]])
-        for row in resample(ln_weights, count, rng)
+        likelihood.shape(parameters[row], variances[row], WIDTHS[widths[row]]).plus(
+            harmonics.shape(parameters[row], likelihood.modulation, variances[row], overtone)
+        )
+        for row, overtone in zip(resample(ln_weights, count, rng), overtones, strict=True)
     ]
-    return float(ln_sum(ln_weights) - np.log(SAMPLES)), shapes
+    return float(ln_sum(ln_weights) - np.log(SAMPLES)) + ln_gain, shapes
 
 
 def _onset(reference: Array, frequencies: Array, region: Region) -> Interval:

@@ -18,6 +18,7 @@ PRIOR_WEIGHTS = {
 }
 # Glitches are clusters of wavelets, and seldom look like mergers.
 GLITCH_WEIGHTS = {BURST: 1.0, CHIRP: 0.03, CHIRP_AND_WAVELETS: 0.01}
+GLITCH_BESIDE_WAVE = 0.1  # prior odds
 
 # Both are ln Bayes factors. docs/priors.md says how they were calibrated.
 DETECTION_THRESHOLD = 3.0
@@ -69,6 +70,12 @@ def _coherence(fitter: Fitter, candidates: dict[str, Candidate], ln_signal: floa
     ln_any = np.logaddexp(0, ln_glitches).sum()
     # Π(1 + Z) − 1 leaves out the case of no transient at all.
     ln_bayes = float(ln_signal - ln_any - np.log(max(-np.expm1(-ln_any), 1e-300)))
+    if ln_bayes < 10 and (ln_glitches > 0).sum() > 1:
+        # A wave can also arrive beside a glitch, which the unrelated transients explain for free.
+        best = max(candidates.values(), key=lambda one: one.ln_evidence)
+        ln_bayes += float(
+            np.logaddexp(0, fitter.ln_leftovers(best) + np.log(GLITCH_BESIDE_WAVE)).sum()
+        )
     loudest_first = np.argsort(-ln_glitches)
     transients = tuple(
         fitter.data.detectors[row]
@@ -85,13 +92,8 @@ def _ln_glitch(fitter: Fitter, candidates: dict[str, Candidate], row: int) -> fl
     just because the network's fit of it happened to be the better one.
     """
     alone = Response.alone(row, len(fitter.data))
-    found = [pursuit.total_evidence(fitter.bursts.pursue(alone))]
-    for name, candidate in candidates.items():
-        sky = candidate.sky
-        assert sky is not None
-        ratio = (
-            sky.subspace.ln_evidence(Response(alone.gains, sky.subspace.response.delays))
-            - sky.ln_reference
-        )
-        found.append(candidate.ln_evidence - sky.ln_gain + ratio + np.log(GLITCH_WEIGHTS[name]))
-    return max(found)
+    offered = [
+        one.ln_evidence_alone(row) + np.log(GLITCH_WEIGHTS[name])
+        for name, one in candidates.items()
+    ]
+    return float(max(pursuit.total_evidence(fitter.bursts.pursue(alone)), *offered))

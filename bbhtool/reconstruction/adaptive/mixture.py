@@ -15,8 +15,8 @@ from bbhtool.reconstruction.result import Hints, Reconstruction
 from bbhtool.series import Progress, no_progress
 
 SMALLEST_WEIGHT = 0.03  # a prior below this would move the estimate less than the sampling does
-SHAPES_FOR_POLARIZATIONS = 40
-SHAPES_FOR_BAND = 12
+SHAPES_FOR_POLARIZATIONS = 24
+SHAPES_FOR_BAND = 6
 
 
 def reconstruct(
@@ -28,10 +28,8 @@ def reconstruct(
     progress: Progress = no_progress,
 ) -> Reconstruction:
     """Let the data choose the prior. `network` is None for one detector."""
-    data = Data.of(segment)
-    found = evidence.weigh(
-        Fitter(data, Region.of(segment, hints), network, hints.direction, rng, progress), method
-    )
+    data, region = Data.of(segment), Region.of(segment, hints)
+    found = evidence.weigh(Fitter(data, region, network, hints.direction, rng, progress), method)
     weights = {name: weight for name, weight in found.weights.items() if weight >= SMALLEST_WEIGHT}
     posteriors = {name: found.candidates[name].sample() for name in weights}
     skies: dict[SkyPosterior, float] = {}
@@ -71,9 +69,11 @@ def reconstruct(
 
     quality = Quality(segment, signal)
     snr, detector_snrs = quality.snrs()
+    span = quality.span()
     return Reconstruction(
         signal=signal,
-        span=quality.span(),
+        span=span,
+        written=region.with_ringing(span),
         snr=snr,
         detector_snrs=detector_snrs,
         bins=quality.bins,

@@ -13,6 +13,7 @@ MASS_RANGE = (12.0, 500.0)  # solar masses
 MASS_HINT_FACTOR = 1.6
 TIME_TOLERANCE = 0.05  # seconds
 TIME_TOLERANCE_IN_MASSES = 150
+RINGING = 24  # in time tolerances
 GROUND_RATES = (256.0, 2048.0)  # the slowest and the usual; slower data stretches every scale
 
 
@@ -66,3 +67,11 @@ class Region:
     def padded(self, span: Interval) -> Interval:
         """A span with room for the tails of what lies in it."""
         return span[0] - 5 * self.tolerance, span[1] + 3 * self.tolerance
+
+    def with_ringing(self, span: Interval) -> Interval:
+        """A span that also holds the signal once it is whitened, which makes it ring at the lines.
+
+        Fidelity is quoted over what is written, so this makes it that of the whole signal.
+        """
+        start, end = span[0] - RINGING * self.tolerance, span[1] + RINGING * self.tolerance
+        return min(span[0], max(start, self.limits[0])), max(span[1], min(end, self.limits[1]))

@@ -33,7 +33,11 @@ class Polarization:
 ROUGH, FINE = (96, 0.05), (400, 0.003)
 
 DENSITY, SINGLE, DOUBLE, LIKELIHOOD = range(4)
-"""Columns of a pixel's values: ln density, its parts for one and two waveforms, and the best fit."""
+"""Columns of a pixel: ln density, its parts for one and two waveforms, and the best fit."""
+
+# Real noise is not quite stationary, and real sources precess. Raising the map to this power
+# restores its coverage for them; docs/validation.md has the measurement.
+MAP_TEMPERING = 0.75
 
 
 class SkyPosterior:
@@ -189,7 +193,8 @@ def sky_map(posteriors: list[SkyPosterior], weights: Array) -> SkyMap:
             return mixed
 
         pixels = sky_grid.refine(sky_grid.tile(evaluate, 4), evaluate, *FINE)
-    density = np.exp(pixels.values[:, DENSITY] - ln_sum(pixels.ln_masses))
+    density = np.exp(MAP_TEMPERING * (pixels.values[:, DENSITY] - pixels.values[:, DENSITY].max()))
+    density /= density @ pixel_area(pixels.levels)
     best, most_likely = (
         Direction(float(pixels.ra[row]), float(pixels.dec[row]))
         for row in pixels.values[:, [DENSITY, LIKELIHOOD]].argmax(axis=0)
