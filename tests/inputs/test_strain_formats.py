@@ -92,6 +92,16 @@ def test_what_is_written_opens_here_and_in_gwpy(tmp_path, format):
     assert np.array_equal(ours.values, VALUES) and np.array_equal(theirs.value, VALUES)
 
 
+def test_gwf_keeps_any_fractional_start(tmp_path, rng):
+    from gwpy.timeseries import TimeSeries
+
+    for start in START + rng.random(10):
+        write_strain(tmp_path / "a.gwf", [Strain("H1", start, RATE, VALUES)], "gwf")
+        theirs, ours = TimeSeries.read(tmp_path / "a.gwf", "H1:STRAIN"), one(tmp_path / "a.gwf")
+        assert theirs.t0.value == ours.start == start
+        assert np.array_equal(theirs.value, VALUES) and np.array_equal(ours.values, VALUES)
+
+
 def test_a_series_saved_by_gwpy_keeps_its_channel_and_state_vectors_are_not_strain(tmp_path):
     from gwpy.timeseries import StateVector, TimeSeries
 

@@ -1,5 +1,6 @@
 """Write strain in forms that gwpy, and this package, read back with the right times."""
 
+import errno
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -10,6 +11,7 @@ import numpy as np
 
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
+from bbhtool.io.new_hdf5 import new_hdf5
 from bbhtool.series import Array, Strain
 
 FORMATS = ("hdf5", "gwf", "txt")
@@ -43,21 +45,37 @@ def add_time_series(
 
 
 def _write_hdf5(path: Path, named: Mapping[str, Strain]) -> None:
-    with h5py.File(path, "w", locking=False) as file:
+    with new_hdf5(path) as file:
         for name, strain in named.items():
             add_time_series(file, name, strain.values, strain.start, strain.rate)
 
 
 def _write_gwf(path: Path, named: Mapping[str, Strain]) -> None:
-    from gwpy.timeseries import TimeSeries, TimeSeriesDict
+    # Not through gwpy, which rounds a fractional start differently for the frame and its series.
+    import lal
+    import lalframe
 
-    series = TimeSeriesDict()
+    start = min(strain.start for strain in named.values())
+    duration = max(each.start - start + each.duration for each in named.values())
+    frame = lalframe.FrameNew(lal.LIGOTimeGPS(start), duration, "bbhtool", 0, 0, 0)
     for name, strain in named.items():
-        series[name] = TimeSeries(strain.values, t0=strain.start, dt=1 / strain.rate, name=name)
+        epoch, count = lal.LIGOTimeGPS(strain.start), len(strain.values)
+        series = lal.CreateREAL8TimeSeries(
+            name, epoch, 0, 1 / strain.rate, lal.DimensionlessUnit, count
+        )
+        series.data.data = np.asarray(strain.values, float)
+        lalframe.FrameAddREAL8TimeSeriesProcData(frame, series)
+    level = lal.GetDebugLevel()
     # The frame library reads spaces and colons in a path as syntax.
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, "strain.gwf")
-        series.write(plain, format="gwf", backend="lalframe")
+        try:
+            lal.ClobberDebugLevel(0)
+            lalframe.FrameWrite(frame, str(plain))
+        except RuntimeError:
+            raise OSError(errno.ENOSPC, f"no room for a frame in {plain.parent.parent}") from None
+        finally:
+            lal.ClobberDebugLevel(level)
         shutil.copyfile(plain, path)
 
 
