@@ -4,6 +4,7 @@ The standard library's pools cannot say which item killed a worker: `multiproces
 for ever, and `ProcessPoolExecutor` fails everything that is queued.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -116,6 +117,7 @@ def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
     with suppress(EOFError, ConnectionError):
         while True:
             pipe.send(function(pipe.recv()))
+            gc.collect()  # figures are large cycles, which would pile up between collections
 
 
 def _die_with_parent() -> None:
