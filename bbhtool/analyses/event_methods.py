@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbhtool.analyses.data import record_array
-from bbhtool.analyses.event_request import SEARCHING, Request, Signals
+from bbhtool.analyses.event_request import Request, Signals
 from bbhtool.errors import InputError
 from bbhtool.io.strain import read_strain
 from bbhtool.noise.layout import Layout
@@ -16,6 +16,7 @@ from bbhtool.reconstruction.extent import Extent, choose_extent
 from bbhtool.reconstruction.gaussian import merger_prior, own_prior
 from bbhtool.reconstruction.inspiral import join_inspiral
 from bbhtool.reconstruction.linear import Problem, fit
+from bbhtool.reconstruction.measurement import SEARCHING
 from bbhtool.reconstruction.projection import projection
 from bbhtool.reconstruction.response import Response
 from bbhtool.reconstruction.result import Hints, Reconstruction

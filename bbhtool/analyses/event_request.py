@@ -8,9 +8,9 @@ from typing import Any
 from bbhtool.detectors.geometry import Direction
 from bbhtool.errors import InputError
 from bbhtool.reconstruction.gaussian import GaussianPrior
+from bbhtool.reconstruction.measurement import SEARCHING
 from bbhtool.series import Interval, NoiseCurve, Strain
 
-SEARCHING = ("auto", "chirp", "burst")
 FLAT = ("projection", "bandpass", "gursel-tinto")
 METHODS = (*SEARCHING, "gaussian", *FLAT)
 DRAWS = (20, 5000)

@@ -90,8 +90,10 @@ def describe_glitches(glitches: Sequence[Glitch], reference: float, unit: float)
             if glitch.detector == detector
         ]
         what, verb = ("A glitch", "was") if len(own) == 1 else (f"{len(own)} glitches", "were")
+        close = any(one.detector == detector and abs(one.time) < unit for one in glitches)
         warnings.append(
             f"{what} in {detector} {verb} left out of the PSD and the analysis: {', '.join(own)}."
+            + " If that is the event, give its time as --time." * close
         )
     for first, second in combinations(glitches, 2):
         if first.detector != second.detector and abs(first.time - second.time) < unit / 10:

@@ -8,6 +8,8 @@ from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction.result import Reconstruction
 from bbhtool.series import Array, Interval, Strain
 
+SEARCHING = ("auto", "chirp", "burst")  # the methods that find their own window and band
+
 
 @dataclass(frozen=True)
 class Band:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from bbhtool.reconstruction.measurement import Measurement
+from bbhtool.reconstruction.measurement import SEARCHING, Measurement
 from bbhtool.reports.event_report import arrival_delays, favoured_prior
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def _not_found(measurement: Measurement) -> list[str]:
             written,
         ]
     lines = [f"Nothing was found in {_listed(list(measurement.detectors))}.", written]
-    if measurement.coherent and measurement.method not in ("auto", "burst", "chirp"):
+    if measurement.coherent and measurement.method not in SEARCHING:
         lines.append(
             f"The detectors do agree on a transient, which the noise in this method's "
             f"{measurement.reconstruction.bins:.0f} bins buries. Narrow --window and --band, "
@@ -122,8 +122,10 @@ def _fidelity(measurement: Measurement) -> str:
     found = measurement.reconstruction
     fidelity, (start, end) = found.fidelity, found.span
     digits = 2 + sum(fidelity.upper > 1 - 10.0**-nines for nines in range(2, 6))
-    # A flat prior knows nothing of a signal outside its window and band.
-    part = "waveform" if found.ln_bayes else "waveform's part in that window and band"
+    # A fixed prior knows nothing of a signal outside its window and band.
+    part = (
+        "waveform" if measurement.method in SEARCHING else "waveform's part in that window and band"
+    )
     return (
         f"The estimate ({measurement.method}, {found.bins:.0f} bins, {start:+.3g} to {end:+.3g} s) "
         f"should overlap the true {part} by {fidelity.expected:.{digits}f} "

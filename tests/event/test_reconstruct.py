@@ -46,8 +46,8 @@ def test_every_series_opens_in_gwpy_at_the_right_times(folder, done):
         1e9 - 0.025, abs=0.02
     )
     assert (data - estimate).value == pytest.approx(residual.value)
-    assert np.mean((lower <= estimate) & (estimate <= upper)) > 0.99
-    assert np.linalg.norm(estimate) == pytest.approx(done[1].report["snr"], rel=0.08)
+    assert np.mean((lower.value <= estimate.value) & (estimate.value <= upper.value)) > 0.99
+    assert np.linalg.norm(estimate.value) == pytest.approx(done[1].report["snr"], rel=0.08)
     psd = FrequencySeries.read(path, path="H1/psd")
     assert psd.value_at(100).value == pytest.approx(
         lalsimulation.SimNoisePSDaLIGOZeroDetHighPower(100), rel=0.4, abs=0
@@ -106,7 +106,7 @@ def test_subtracting_the_estimate_leaves_nothing_to_find(run, folder, done, tmp_
         0,
     )
     estimate = TimeSeries.read(tmp_path / "out/waveforms.hdf5", path="H1/whitened")
-    assert np.linalg.norm(estimate) < 1
+    assert np.linalg.norm(estimate.value) < 1
 
 
 def test_a_window_that_misses_the_merger_says_so(run, folder, tmp_path):
