@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
@@ -115,9 +116,11 @@ def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
-        while True:
+        for done in count():
             pipe.send(function(pipe.recv()))
             gc.collect()  # figures are large cycles, which would pile up between collections
+            if done == 0:
+                gc.freeze()  # searching the imported modules again would cost 0.2 s each time
 
 
 def _die_with_parent() -> None:
