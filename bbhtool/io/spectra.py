@@ -30,6 +30,7 @@ class Spectrum:
     values: Array
 
 
+@np.errstate(all="ignore")  # damaged numbers overflow, and are refused later
 def read_spectra(path: str) -> tuple[str, list[Spectrum]]:
     """The file's format in words, and its spectra if it has any."""
     kind = container(path)

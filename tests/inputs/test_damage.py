@@ -3,6 +3,7 @@
 import gzip
 import os
 import pickle
+import resource
 import signal
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from bbhtool.errors import InputError
 from bbhtool.io import isolation, text
 from bbhtool.io.curves import read_curve
 from bbhtool.io.hdf5 import open_hdf5
-from bbhtool.io.strain import read_strain
+from bbhtool.io.strain import read_strain, write_strain
+from bbhtool.series import Strain
 
 VALUES = make.noise()
 WRITERS = {
@@ -45,6 +47,22 @@ def test_corrupt_samples_are_not_read_as_data(tmp_path, name):
     path.write_bytes(content)
     with pytest.raises(InputError, match="corrupt"):
         read_strain([path], None)
+
+
+@pytest.mark.parametrize("short", [1, 3000, 30_000])
+def test_a_frame_that_does_not_fit_on_the_disk_is_an_error(tmp_path, short):
+    strains = [Strain("H1", START, RATE, VALUES)]
+    write_strain(tmp_path / "a", strains, "gwf")
+
+    def write_with_little_room():
+        room = (tmp_path / "a").stat().st_size - short
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+        try:
+            write_strain(tmp_path / "b", strains, "gwf")
+        except OSError as error:
+            return error.strerror
+
+    assert "no room" in isolation.isolated(write_with_little_room, __file__, "GWF")
 
 
 def test_a_crash_or_an_endless_loop_in_a_parser_is_an_input_error(monkeypatch):

@@ -12,6 +12,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
 from bbhtool.io.new_hdf5 import new_hdf5
+from bbhtool.io.strain.formats import with_source
 from bbhtool.series import Array, Strain
 
 FORMATS = ("hdf5", "gwf", "txt")
@@ -72,7 +73,8 @@ def _write_gwf(path: Path, named: Mapping[str, Strain]) -> None:
         try:
             lal.ClobberDebugLevel(0)
             lalframe.FrameWrite(frame, str(plain))
-        except RuntimeError:
+            with_source(str(plain), lambda _: None)  # a failure of its last write goes unreported
+        except (RuntimeError, InputError):
             raise OSError(errno.ENOSPC, f"no room for a frame in {plain.parent.parent}") from None
         finally:
             lal.ClobberDebugLevel(level)
