@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from bbhtool.io.results import write_file
 
 SCHEDULERS: dict[str, Scheduler] = {"slurm": slurm, "htcondor": htcondor}
 PLAN = "plan.json"
+TASKS = "tasks.jsonl"  # a line of rows for each task, so that none has to load the whole plan
 SUBMITTED = "submitted.json"  # in the folder of job files
 ACTIVE = "active.json"  # a copy of the latest, until it is seen to have ended
 ENDED = "ended"  # a folder with a mark for each task that has ended
@@ -65,8 +66,11 @@ def write_job(plan: Plan, engine: str, site: Site, job_module: str) -> Job:
     folder = next(folder for folder in folders if not folder.exists())
     exports = [f"export {key}={shlex.quote(os.environ[key])}" for key in _passed_on()]
     command = shlex.join([sys.executable, "-m", job_module, str(folder)])
+    rows = {row.name: vars(row) for row in plan.rows}
+    shares = ([str(plan.output), [rows[name] for name in names]] for names in plan.tasks)
     files = {
-        PLAN: json.dumps(asdict(plan), default=str),
+        PLAN: json.dumps(vars(plan) | {"rows": list(rows.values())}, default=str),
+        TASKS: "".join(f"{json.dumps(share)}\n" for share in shares),
         JOB_SCRIPT: "\n".join(["#!/bin/sh", *exports, f'exec {command} "$1"\n']),
         **SCHEDULERS[engine].job_files(folder, len(plan.tasks), site),
     }
@@ -116,10 +120,10 @@ def wait_for(job: Job, progress: Callable[[str, float], None]) -> None:
 
 def run_task(folder: Path, task: int, analyse: Analyser) -> Iterator[tuple[Row, Record]]:
     """Run one task's rows. A task that is retried skips those that it had finished."""
-    plan = Plan.read(folder)
-    names = set(plan.tasks[task])
-    _, left = take_stock((row for row in plan.rows if row.name in names), plan.output)
-    yield from run_rows(left, plan.output, analyse, jobs=1)
+    with (folder / TASKS).open() as lines:
+        output, rows = json.loads(next(islice(lines, task, None)))
+    _, left = take_stock((Row(**row) for row in rows), Path(output))
+    yield from run_rows(left, Path(output), analyse, jobs=1)
     _write_text(folder / ENDED / str(task), "")
 
 

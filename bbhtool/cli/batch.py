@@ -71,7 +71,7 @@ def command(
     config, config_text = batch_rows.detectors_config(call.detectors, output)
     frame = {"no_plots": not call.plots, "config": str(config) if call.detectors else None}
     entries = read_manifest(path)
-    rows = batch_rows.make_rows(entries, path, shared, frame)
+    rows = batch_rows.make_rows(entries, path, shared, frame, call.progress)
     inputs = [{"path": manifest, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}]
     warnings = encoding_warnings(path, entries) + _unused_tables(call.config)
 

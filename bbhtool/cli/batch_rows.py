@@ -9,7 +9,7 @@ import json
 import os
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,19 +26,17 @@ from bbhtool.io.results import REPORT
 if TYPE_CHECKING:
     from bbhtool.batch.manifest import Entry
 
-COMMANDS = (network.command, reconstruct.command)
-# What a column can set. Where both commands have an option, `network` accepts more.
-PARAMS = {
-    key_of(param): param
-    for command in COMMANDS
-    for param in command.own_params
-    if command is network.command or key_of(param) not in map(key_of, network.command.own_params)
-}
+# What a column can set. `reconstruct` has no option that `network` lacks.
+PARAMS = {key_of(param): param for param in network.command.own_params}
 PER_ROW = ("files", "time", "event", "gps_start")  # these make no sense for a whole batch
 
 
 def make_rows(
-    entries: Sequence["Entry"], manifest: Path, shared: Mapping[str, Any], frame: Mapping[str, Any]
+    entries: Sequence["Entry"],
+    manifest: Path,
+    shared: Mapping[str, Any],
+    frame: Mapping[str, Any],
+    progress: Callable[[str, float], None],
 ) -> list[Row]:
     """Each entry's cells laid over the `shared` options, and checked. No strain is read."""
     for column in {column for entry in entries for column in entry.cells} - PARAMS.keys():
@@ -57,6 +55,7 @@ def make_rows(
             rows.append(_row(entry, folder, shared, frame))
         except InputError as error:
             raise InputError(f"{entry.place} ({entry.name}): {error}") from None
+        progress("Checking the rows", len(rows) / len(entries))
     return rows
 
 
@@ -89,7 +88,7 @@ def _row(entry: "Entry", folder: Path, shared: Mapping[str, Any], frame: Mapping
     rivals = {key for group in ALTERNATIVES if own.keys() & group for key in group}
     merged = {key: value for key, value in shared.items() if key not in rivals} | own
     options = {key: value for key, value in merged.items() if spelled(PARAMS[key], value)}
-    check(_command_line(network.command, options))
+    _check(options)
     sources = [
         str(path)
         for key, value in options.items()
@@ -99,6 +98,14 @@ def _row(entry: "Entry", folder: Path, shared: Mapping[str, Any], frame: Mapping
         for path in files_of(text) or [_split_prefix(text, folder)[1]]
     ]
     return Row(entry.name, {**options, **frame}, sources)
+
+
+def _check(options: Mapping[str, Any]) -> None:
+    """Each value, and then their combination, as `network` would check them."""
+    from bbhtool.analyses.event_request import Request
+
+    check(_command_line(network.command, options))
+    Request(**{key: value for key, value in options.items() if key not in ("files", "time")})
 
 
 def _command_line(command: AnalysisCommand, options: Mapping[str, Any]) -> list[str]:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from bbhtool.batch.manifest import read_manifest
 from bbhtool.cli.batch_rows import make_rows
 from bbhtool.errors import InputError
+from bbhtool.series import no_progress
 
 CLEAN = """name,time,files,band,seed
 été,1126259462.42,'a b.h5' L1:c.h5,35.5 300,3
@@ -40,7 +41,7 @@ SAVED = {
 def rows_of(folder, content, **shared):
     path = folder / "events.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return make_rows(read_manifest(path), path, shared, {})
+    return make_rows(read_manifest(path), path, shared, {}, no_progress)
 
 
 @pytest.mark.parametrize("content", [CLEAN, *SAVED.values()], ids=["clean", *SAVED])
@@ -112,6 +113,7 @@ def test_a_cell_wins_over_the_option_for_the_whole_batch(tmp_path, monkeypatch):
         ("name,time,files,method\na,1e9,x.h5,best\n", "Invalid method 'best'"),
         ("name,time,files,band\na,1e9,x.h5,35\n", "Invalid band"),
         ("name,time,files,band\na,1e9,x.h5,300 35\n", "is empty"),
+        ("name,time,files,ra\na,1e9,x.h5,1.2\n", "--dec"),
         ("name;time;files;mass\na;1e9;x.h5;1,500\n", "thousands or decimals"),
     ],
 )
