@@ -95,7 +95,7 @@ def filter_trials(count, rng):
         )
         fit, _ = signal.search((50, 100))
         covered += abs(fit.mass - 70) < 1.645 * signal.mass_error(fit)
-        disagreed += signal.halves(fit).p_value < 0.1
+        disagreed += (signal.halves(fit).p_value or 1) < 0.1
         alarms += quiet.search(mass_range(quiet.segment))[0].significant
     return [
         ["True mass within 1.645 `mass_error`", f"{covered} of {count}", "90%"],

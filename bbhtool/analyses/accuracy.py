@@ -115,7 +115,7 @@ def accuracy(
         results,
         settings={"mass": masses},
         inputs=[*(run.record for run in simulations), *curve_inputs],
-        warnings=warnings,
+        warnings=list(dict.fromkeys(warnings)),
         summary=accuracy_report.summary(results),
         tables=accuracy_report.tables(results),
         figures=accuracy_report.plots(paths, waves, found, allowed),
@@ -184,6 +184,8 @@ def _comparable(
                 f"{names} share no time, or less than a cycle: they span {wave.span[0]:.6g} to "
                 f"{wave.span[1]:.6g} M and {target.span[0]:.6g} to {target.span[1]:.6g} M. {way}"
             )
+        if coarse.record["sha256"] == fine.record["sha256"]:
+            warnings.append(f"{names} hold the same numbers, so Δ says nothing of their error.")
         if measures.shared_span(wave, target, 0) is None:
             warnings.append(
                 f"{names} share no time by their own clocks, so their mergers were lined up."

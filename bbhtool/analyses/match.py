@@ -25,7 +25,7 @@ from bbhtool.reports import match_report, ringdown_report
 from bbhtool.series import Array, Interval, NoiseCurve, Progress, no_progress
 from bbhtool.templates.accuracy import TYPICAL_BINS
 from bbhtool.templates.filtering import default_window, mass_range
-from bbhtool.templates.matching import DISAGREEMENT, WEAKEST_PART, Filter, Fit, Halves, Profile
+from bbhtool.templates.matching import DISAGREEMENT, Filter, Fit, Halves, Profile
 from bbhtool.templates.spacing import nearest_neighbours
 from bbhtool.units import SOLAR_MASS
 
@@ -199,15 +199,15 @@ def _consistency(halves: Halves | None) -> dict[str, Any]:
     if halves is None:
         return {"agree": None, "p_value": None, "reason": "the template has no ringdown"}
     chance = halves.p_value
-    parts: dict[str, dict[str, Any]] = {
+    parts = {
         name: {"mass": part.best, "interval": part.interval, "snr": part.snr}
         for name, part in (("before", halves.before), ("after", halves.after))
     }
-    weak = " and ".join(name for name, part in parts.items() if part["snr"] < WEAKEST_PART)
+    weak = " and ".join(halves.weak)
     return {
         "agree": None if chance is None else chance >= DISAGREEMENT,
         "p_value": chance,
-        "reason": f"the SNR {weak} the merger is below {WEAKEST_PART:g}" if weak else None,
+        "reason": f"the signal {weak} it is too weak" if weak else None,
         "split_frequency": halves.split,
         **parts,
     }

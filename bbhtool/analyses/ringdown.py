@@ -20,6 +20,9 @@ DEFAULT_DELAY = 10.0
 
 _MASS_REACH = 2.5
 _LATEST = 300.0  # M
+# Damping rates in 1/M for a usual remnant.
+_FUNDAMENTAL_DECAY, _OVERTONE_DECAY = 0.085, 0.26
+_TOLERATED_BIAS = 1.5
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,28 @@ def measure_ringdown(
 ) -> tuple[Ringdown, dict[str, Any]]:
     """The posterior from `after` seconds past the peak, and its part of the report."""
     seconds = peak.mass * SOLAR_MASS
-    after = DEFAULT_DELAY * seconds if after is None else after
-    if not 0 <= after <= _LATEST * seconds:
+    if after is not None and not 0 <= after <= _LATEST * seconds:
         raise InputError(
             f"--after {after:g} is not within the ringdown, which is over "
             f"{_LATEST * seconds:.2g} s after the peak. It is in seconds: 3 ms is 0.003."
         )
-    starts = [time + after for time in peak.times]
     masses = peak.mass / _MASS_REACH, peak.mass * _MASS_REACH
-    found = fit_ringdown(segment, starts, peak.amplitudes, masses)
+
+    def fit_from(delay: float) -> Ringdown:
+        starts = [time + delay for time in peak.times]
+        return fit_ringdown(segment, starts, peak.amplitudes, masses)
+
+    delay = DEFAULT_DELAY * seconds if after is None else after
+    found = fit_from(delay)
+    bias = _overtone_bias(float(np.linalg.norm(found.snrs)), delay / seconds)
+    safe = delay + seconds * np.log(max(bias, 1)) / _OVERTONE_DECAY
+    if after is None and bias > _TOLERATED_BIAS:
+        delay, found = safe, fit_from(safe)
+    elif bias > _TOLERATED_BIAS:
+        warnings.append(
+            f"The ringdown is so loud at --after {delay:g} that overtones, which are not fitted, "
+            f"may move the mass and spin by {bias:.0f} standard deviations. Try --after {safe:.2g}."
+        )
     frequency = found.quantiles(found.angular.real / (2 * np.pi))
     if not found.bounded:
         warnings.append(
@@ -81,7 +97,7 @@ def measure_ringdown(
         )
     reference = segment.grid.reference
     return found, {
-        "after": after,
+        "after": delay,
         "peak_from": peak.source,
         "snr": float(np.linalg.norm(found.snrs)),
         "ln_bayes": found.ln_bayes,
@@ -98,6 +114,16 @@ def measure_ringdown(
             for name, time, snr in zip(segment.detectors, peak.times, found.snrs, strict=True)
         },
     }
+
+
+def _overtone_bias(snr: float, delay: float) -> float:
+    """The bias in standard deviations of a fit from `delay` M past the peak.
+
+    On model waveforms it is a tenth of the SNR at the default delay.
+    """
+    return (
+        snr / 10 * float(np.exp((_FUNDAMENTAL_DECAY - _OVERTONE_DECAY) * (delay - DEFAULT_DELAY)))
+    )
 
 
 def _envelope(grid: Grid, spectrum: Array) -> Waveform:

@@ -67,6 +67,11 @@ def load_alike(paths: Sequence[AnyPath], selection: Selection) -> list[Simulatio
     if selection.radius is None and common and any(own != common for own in radii):
         sources = [replace(one, series={r: one.series[r] for r in common}) for one in sources]
         shared.append("Kept to the radii that all the runs have.")
+    held = [{(degree, abs(order)) for degree, order in source.modes} for source in sources]
+    in_all = set.intersection(*held)
+    if selection.inclination is not None and DOMINANT in in_all and in_all != set.union(*held):
+        sources = [_with_only(source, in_all) for source in sources]
+        shared.append("Kept to the modes that all the runs have.")
 
     def derive_all() -> list[Simulation]:
         return [
@@ -94,6 +99,15 @@ def load_alike(paths: Sequence[AnyPath], selection: Selection) -> list[Simulatio
         shared.append(f"Gave all the runs the same {names}.")
         runs = derive_all()
     return runs
+
+
+def _with_only(source: Source, kept: set[Mode]) -> Source:
+    """The source with just these modes and their mirror images."""
+    series = {
+        key: {mode: samples for mode, samples in modes.items() if (mode[0], abs(mode[1])) in kept}
+        for key, modes in source.series.items()
+    }
+    return replace(source, series=series)
 
 
 def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simulation:
@@ -138,8 +152,6 @@ def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simula
         }
     if chosen not in modes:
         raise InputError(f"{path}: mode {chosen} is cut short. Choose another with --mode.")
-    if chosen[1] == 0 and quantity == "psi4":
-        log.warn("an m = 0 mode holds memory, which integration from psi4 loses.")
     _check(modes[mode], mode, units, log)
     waveform = modes[chosen]
     if selection.inclination is not None:

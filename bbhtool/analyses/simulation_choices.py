@@ -34,9 +34,11 @@ class Selection:
     def __post_init__(self) -> None:
         if self.mode and self.inclination is not None:
             raise InputError("--inclination sums all modes, and --mode picks one. Give just one.")
+        if self.mode and self.mode[1] == 0:
+            raise InputError("A mode with m = 0 has no phase to measure. Choose another --mode.")
 
     def wants(self, mode: Mode, highest_degree: int = 0) -> bool:
-        """Whether to read a mode. Those with m = 0 do not oscillate, and are read only by name."""
+        """Whether to read a mode. Those with m = 0 do not oscillate."""
         if mode in (self.mode, DOMINANT, (2, -2)):
             return True
         return mode[1] != 0 and (self.inclination is not None or mode[0] <= highest_degree)

@@ -31,7 +31,8 @@ from bbhtool.cli.command import Invocation, analysis
     "--after",
     type=values.Number(min=0),
     metavar="SECONDS",
-    help="How long after the peak the ringdown's fit starts. Default: 10 M, or 3.4 ms at 70 suns.",
+    help="How long after the peak the ringdown's fit starts. Default: 10 M (3.4 ms at 70 suns), "
+    "and later for a loud signal.",
 )
 @options.method(
     type=click.Choice(["auto", "chirp", "burst"]),

@@ -10,6 +10,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath, damaged
 from bbhtool.io.hdf5 import as_number, as_text, open_hdf5, read_array
+from bbhtool.io.new_hdf5 import new_hdf5
 from bbhtool.templates.prior import MAX_SHAPES, LearnedPrior
 
 FORMAT = "bbhtool prior"
@@ -19,7 +20,7 @@ _DATASETS = {"times": "f", "shapes": "c", "variances": "f"}
 
 
 def write_prior(path: Path, prior: LearnedPrior) -> None:
-    with h5py.File(path, "w") as file:
+    with new_hdf5(path) as file:
         file.attrs.update(
             format=FORMAT, format_version=FORMAT_VERSION, simulations=prior.simulations
         )

@@ -53,8 +53,7 @@ def summary(results: Mapping[str, Any]) -> list[str]:
         )
     else:
         before, after = (
-            "{:.3g} ({:.3g} to {:.3g})".format(test[part]["mass"], *test[part]["interval"])
-            for part in ("before", "after")
+            with_range(test[part]["mass"], *test[part]["interval"]) for part in ("before", "after")
         )
         lines.append(
             f"The mass is {before} before the merger and {after} after it: they "
@@ -118,9 +117,19 @@ def plots(
     return made
 
 
+def with_range(value: float, lower: float, upper: float) -> str:
+    """A value and its interval, with as many decimals as the interval's width deserves."""
+    digits = _decimals(upper - lower)
+    return f"{value:.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
+
+
 def _with_error(row: Mapping[str, Any]) -> str:
-    digits = int(np.clip(1 - np.floor(np.log10(min(row["mass_error"], 1e9))), 0, 6))
+    digits = _decimals(row["mass_error"])
     return f"{row['mass']:.{digits}f} ± {row['mass_error']:.{digits}f}"
+
+
+def _decimals(width: float) -> int:
+    return max(1 - int(np.floor(np.log10(np.clip(width, 1e-7, 1e9)))), 0)
 
 
 def _draw_fit(placed: Filter, fit: Fit, free: Reconstruction) -> "Figure":

@@ -8,6 +8,7 @@ import numpy as np
 
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot, Table
+from bbhtool.reports.match_report import with_range
 from bbhtool.templates.ringdown import Ringdown
 
 if TYPE_CHECKING:
@@ -26,9 +27,9 @@ def summary(found: Mapping[str, Any] | None) -> list[str]:
     if found is None:
         return ["No signal was found, so there is no ringdown to fit. Check --time."]
 
-    def spread(key: str, form: str) -> str:
-        return "{median:{f}} ({lower:{f}} to {upper:{f}})".format(**found[key], f=form)
-
+    mass, spin, frequency = (
+        with_range(*found[key].values()) for key in ("mass", "spin", "frequency")
+    )
     delay = f"{found['after'] * 1e3:.2g} ms" if found["after"] < 0.1 else f"{found['after']:.3g} s"
     details = (
         f"Fitted from {delay} after the {found['peak_from']}'s peak: SNR {found['snr']:.1f}, "
@@ -37,9 +38,8 @@ def summary(found: Mapping[str, Any] | None) -> list[str]:
     if found["ln_bayes"] < _CONVINCING:
         return ["The ringdown is too weak to measure the final black hole.", f"{details}."]
     return [
-        f"The ringdown gives a final mass of {spread('mass', '.3g')} suns and a spin of "
-        f"{spread('spin', '.2f')}.",
-        f"{details}, {spread('frequency', '.3g')} Hz.",
+        f"The ringdown gives a final mass of {mass} suns and a spin of {spin}.",
+        f"{details}, {frequency} Hz.",
         "Ranges hold 90%, and the mass is redshifted.",
     ]
 

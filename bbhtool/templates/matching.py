@@ -19,9 +19,6 @@ from bbhtool.templates.filtering import lags_in, spectra_at
 from bbhtool.templates.waveform import Waveform, peak_position
 from bbhtool.units import SOLAR_MASS
 
-WEAKEST_PART = 5.0
-"""Below this SNR, the best mass of a part of the signal is often noise's."""
-
 DISAGREEMENT = 0.01
 """The p-value below which the masses before and after the merger disagree."""
 
@@ -29,6 +26,11 @@ _RINGDOWN_LENGTH = 150.0
 _WIDEST_STEP = 0.04
 _PEAKS_REFINED = 3
 _PART_REACH = 40.0  # M by which a part's time may differ from the whole's
+
+
+def noise_ceiling(detectors: int) -> float:
+    """An SNR that Gaussian noise passes in under one search in a hundred."""
+    return float(np.sqrt(28 + 8 * detectors))
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,7 @@ class Fit:
 
     @property
     def significant(self) -> bool:
-        """Whether Gaussian noise reaches this SNR in under one search in a hundred."""
-        return self.snr**2 > 22 + 8 * len(self.outputs)
+        return self.snr > noise_ceiling(len(self.outputs))
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,12 @@ class Halves:
     split: float  # Hz
     before: Profile
     after: Profile
+    weak: tuple[str, ...]  # the parts in which the whole's fit is no louder than noise can be
 
     @property
     def p_value(self) -> float | None:
         """That of one mass against two, by the likelihood ratio. None if a part is too weak."""
-        if min(self.before.snr, self.after.snr) < WEAKEST_PART:
+        if self.weak:
             return None
         apart = self.before.power.max() + self.after.power.max()
         return float(special.chdtrc(1, apart - np.max(self.before.power + self.after.power)))
@@ -186,15 +188,19 @@ class Filter:
         seconds = fit.mass * SOLAR_MASS
         split = float(np.interp(self.peak, self.template.times, self.template.frequency)) / seconds
         width = min(self.mass_error(fit) / fit.mass, 0.1)
-        close = fit.mass * np.exp(width * np.linspace(-6, 6, 25))
+        # Each part's peak is wider than the whole's, and the further off, the wider.
+        reach = np.arcsinh(0.3 / width)
+        close = fit.mass * np.exp(width * np.sinh(np.arange(-reach, reach, 0.2)))
         masses = np.union1d(self._lattice((fit.mass / 2, fit.mass * 2)), close)
         window = fit.times[0] - _PART_REACH * seconds, fit.times[0] + _PART_REACH * seconds
         early = self.segment.grid.frequencies < split
-        profiles = []
-        for kept in (early, ~early):
+        signal, profiles, weak = self.signal(fit), [], []
+        for name, kept in (("before", early), ("after", ~early)):
+            if norm(signal[:, kept]) < noise_ceiling(len(signal)):
+                weak.append(name)
             part = replace(self.segment, psd=np.where(kept, self.segment.psd, np.inf))
             profiles.append(replace(self, segment=part, window=window).profile(masses))
-        return Halves(split, *profiles)
+        return Halves(split, profiles[0], profiles[1], tuple(weak))
 
     def _lattice(self, masses: Interval) -> Array:
         """Masses so close that a few percent of the SNR is the most that falls between them."""

@@ -147,6 +147,7 @@ def test_the_default_masses_fill_the_band_and_lighter_ones_warn(compare):
 def test_with_an_inclination_the_orbits_are_turned_to_match(run, tmp_path):
     times, modes = waves.model_modes(ratio=3.0)
     turned = {mode: values * np.exp(2.2j * mode[1]) for mode, values in modes.items()}
+    del turned[4, 4], turned[4, -4]  # a mode that one run lacks is no error of the other
     paths = [
         waves.save_sxs(tmp_path / name / "rhOverM.h5", {"Extrapolated_N2": (times, given)})
         for name, given in (("a", turned), ("b", modes))

@@ -3,12 +3,14 @@
 import json
 
 import h5py
+import lalsimulation
 import numpy as np
 import pytest
 from scipy import linalg
 from simulations import waves
 from simulations.waves import SUN, save
 
+from bbhtool.analyses.ringdown import Peak, measure_ringdown
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
@@ -95,6 +97,25 @@ def test_the_halves_agree_unless_their_masses_differ(rng):
     assert found[0].p_value > 0.01 and found[1].p_value < 1e-6
     assert found[1].before.best == pytest.approx(65, rel=0.03)
     assert found[1].after.best == pytest.approx(52, rel=0.05)
+
+
+def test_a_part_that_noise_could_outshine_is_not_judged(rng):
+    placed = filter_of(binary(50, 12) + noise(rng))
+    halves = placed.halves(placed.search((40, 60))[0])
+    assert halves.weak == ("after",) and halves.p_value is None
+
+
+def test_a_loud_ringdown_is_fitted_after_the_overtones_have_died():
+    signal = binary(70, 500)
+    placed, warnings = filter_of(signal), []
+    peak = Peak.of_template(placed, placed.place(70))
+    _, found = measure_ringdown(placed.segment, peak, None, warnings)
+    # LAL's fits to horizons, for this mass ratio and no spin.
+    mass = 70 * lalsimulation.SimIMRPhenomXFinalMass2017(0.24, 0, 0)
+    width = found["mass"]["upper"] - found["mass"]["lower"]
+    assert abs(found["mass"]["median"] - mass) < width < 0.1 * mass and not warnings
+    measure_ringdown(placed.segment, peak, 0.003, warnings)
+    assert "overtones" in warnings[0]
 
 
 def test_spacing_finds_the_nearest_and_ignores_a_change_of_mass():

@@ -137,6 +137,7 @@ def test_overlapping_restart_pieces_with_junk(tmp_path):
     for number, piece in enumerate(pieces):
         waves.save_toolkit(tmp_path / f"hdf5/output-000{number}/run/mp_psi4.h5", {100: piece})
         save(tmp_path / f"text/output-000{number}/mp_Psi4_l2_m2_r100.00.asc", *piece)
+    (tmp_path / "hdf5/output-0000/run/hamiltonian.norm2.asc").write_text("0 1e-7\n")
     for folder in ("hdf5", "text"):
         run = load(tmp_path / folder)
         assert error(run, peak_at=900) < waves.INTEGRATION_ERROR
@@ -220,6 +221,7 @@ BAD_SERIES = {
     "not monotonic.*row 701": (_with(TIMES, 700, TIMES[600]), STRAIN),
     "not monotonic.*row 702": (_with(TIMES, [700, 701], TIMES[[701, 700]]), STRAIN),
     "no samples between": (np.delete(TIMES, slice(500, 900)), np.delete(STRAIN, slice(500, 900))),
+    "stray value at time -550": (TIMES, _with(STRAIN, 700, 0.9)),
     "no wave": (TIMES, 0 * STRAIN),
     "not a smooth wave": (TIMES, np.random.default_rng(0).normal(size=(len(TIMES), 2)) @ [1, 1j]),
 }
@@ -254,6 +256,9 @@ def test_a_folder_must_hold_one_whole_run(tmp_path):
     for level in ("Lev1", "Lev2"):
         save(tmp_path / "levels" / level / "strain.txt", TIMES, STRAIN)
     with pytest.raises(InputError, match="more than one run"):
+        load(tmp_path / "levels")
+    waves.save_toolkit(tmp_path / "levels/other/mp_psi4.h5", {100: waves.toolkit_psi4(100)})
+    with pytest.raises(InputError, match="not pieces of one simulation"):
         load(tmp_path / "levels")
     for number, part in ((0, slice(500)), (2, slice(1000, None))):
         save(tmp_path / f"gap/output-000{number}/strain.txt", TIMES[part], STRAIN[part])

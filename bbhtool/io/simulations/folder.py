@@ -49,14 +49,18 @@ def waveform_files(folder: Path) -> list[Path]:
     for pattern in _PREFERRED:
         if chosen := [file for file in files if re.fullmatch(pattern, file.name, re.IGNORECASE)]:
             # The Toolkit writes much other text. Elsewhere, text may be another simulation.
-            if pattern.startswith("mp_") or all(f.suffix == ".h5" for f in {*files} - {*chosen}):
+            run = Path(re.split(r"output-\d+", os.path.commonpath([f.parent for f in chosen]))[0])
+            if all(
+                file.is_relative_to(run) and (pattern.startswith("mp_") or file.suffix == ".h5")
+                for file in {*files} - {*chosen}
+            ):
                 files = chosen
             break
     if len({re.sub(r"-?\d[\d.]*", "", file.name) for file in files}) > 1:
         listed = ", ".join(str(file.relative_to(folder)) for file in files[:6])
         raise InputError(
             f"{folder} holds files that are not pieces of one simulation: {listed}"
-            f"{', ...' * (len(files) > 6)}. Give the file that you mean."
+            f"{', ...' * (len(files) > 6)}. Give the file or folder that you mean."
         )
     return files
 

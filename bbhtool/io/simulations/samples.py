@@ -63,7 +63,7 @@ def join(pieces: Sequence[Samples]) -> Samples:
 
 
 def require_whole(samples: Samples, where: str) -> None:
-    """Refuse a series that is too short, silent, cut off in a number, or has a hole."""
+    """Refuse a series that is too short, silent, cut off in a number, or has a spike or a hole."""
     times, values = samples
     if len(times) < FEWEST_SAMPLES:
         raise InputError(
@@ -77,6 +77,13 @@ def require_whole(samples: Samples, where: str) -> None:
         raise InputError(
             f"{where}: the last row jumps away from the rest, so the file seems cut off inside "
             "a number. Copy it again, or remove that row."
+        )
+    top = int(np.argmax(np.minimum(changes[:-1], changes[1:])))
+    beside = np.r_[changes[max(top - 10, 0) : top], changes[top + 2 : top + 12]]
+    if changes[top : top + 2].min() > max(30 * beside.max(), 0.05 * np.abs(values).max()):
+        raise InputError(
+            f"{where} has a stray value at time {times[top + 1]:.8g}, far from the rows beside "
+            "it. Correct or remove that row."
         )
     for index in np.flatnonzero(steps[1:-1] > 3 * np.minimum(steps[:-2], steps[2:]))[:1000] + 1:
         near = np.r_[max(index - 10, 0) : index, index + 1 : min(index + 11, len(steps))]
