@@ -118,8 +118,12 @@ def test_execute_is_silent_and_check_runs_nothing(echo, capsys):
             cli.check([*ECHO, bad])
 
 
-def test_only_a_slow_step_gets_a_bar(monkeypatch, capsys):
-    clock = iter([0, 0.5, 2]).__next__
+@pytest.mark.parametrize(
+    ("terminal", "shown"), [(True, "\rSearching:  40%|"), (False, "Searching: 40%\n")]
+)
+def test_only_a_slow_step_shows_progress(monkeypatch, capsys, terminal, shown):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    clock = iter([0, 2]).__next__
     monkeypatch.setattr(progress, "monotonic", clock)
     bar = progress.ProgressBar(shown=True)
     bar("Searching", 0.1)
@@ -128,7 +132,7 @@ def test_only_a_slow_step_gets_a_bar(monkeypatch, capsys):
     bar.close()
     printed = capsys.readouterr()
     assert printed.out == ""
-    assert "Searching:  40%" in printed.err
+    assert printed.err.startswith(shown)
 
 
 def test_a_misspelled_command_gets_a_suggestion(run):

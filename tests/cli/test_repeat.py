@@ -18,7 +18,7 @@ PROJECTION = ["reconstruct", H1, *AT, "--method", "projection", "--mass", 70]
     "arguments",
     [
         [*PROJECTION, "--psd", SAMPLES / "aligo-psd.txt", "--format", "txt"],
-        ["network", H1, L1, *AT, "--method", "burst", "--seed", 3],
+        ["reconstruct", H1, *AT, "--method", "burst", "--seed", 3],
         ["network", H1, L1, *AT, "--method", "gaussian", "--mass", 70, "--ra", 1.95, "--dec", -1],
         ["visibility", "--mass", 30, "--mass", 70, "--distance", 440, "--model", "fh98"],
         ["visibility", H1, *AT, "--mass", 70],

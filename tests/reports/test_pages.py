@@ -75,7 +75,7 @@ def pages(chromium, run, tmp_path_factory):
     quick = ["--method", "projection", "--mass", 70]
     arguments = {
         "reconstruct": [strain[0], *at, *quick],
-        "network": [*strain[:2], *at],
+        "network": [*strain[:2], *at, "--method", "burst"],
         "visibility": ["--mass", 70, "--distance", 440],
         "info": ["--snr", 25, "--bins", 60],
         "accuracy": [*runs, "--quantity", "strain", "--mass", 150],
