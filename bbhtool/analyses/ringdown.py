@@ -119,7 +119,7 @@ def measure_ringdown(
 def _overtone_bias(snr: float, delay: float) -> float:
     """The bias in standard deviations of a fit from `delay` M past the peak.
 
-    On model waveforms it is a tenth of the SNR at the default delay.
+    On simulations it is a tenth of the SNR at the default delay.
     """
     return (
         snr / 10 * float(np.exp((_FUNDAMENTAL_DECAY - _OVERTONE_DECAY) * (delay - DEFAULT_DELAY)))

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.interpolate import CubicSpline
 
+from bbhtool.noise.sampling import smooth_step
 from bbhtool.series import Array
-from bbhtool.templates.waveform import Waveform, ramp, window
+from bbhtool.templates.waveform import Waveform, window
 
 MAX_SAMPLES = 1 << 22
 CUTOFF_SHARE = 0.75
@@ -118,7 +119,7 @@ def integrate_twice(psi4: Waveform, cutoff: float) -> Waveform:
     values, lead = _continued(psi4.values, period)
     if psi4.merges:
         fading = min(psi4.tapers()[1] / psi4.step, len(values) / 4)
-        values = values * ramp(np.arange(len(values))[::-1] / fading)
+        values = values * smooth_step(np.arange(len(values))[::-1] / fading)
     else:
         values = _continued(values[::-1], period / 2)[0][::-1]
     size = fft.next_fast_len(len(values) + min(int(_CONTINUED_CYCLES * period), 4 * len(values)))
@@ -156,6 +157,6 @@ def _continued(values: Array, period: float) -> tuple[Array, int]:
     known, steps = np.arange(fitted), np.arange(-lead, fitted)
     phase = np.polyfit(known, np.unwrap(np.angle(values[:fitted])), 1)
     tone = np.abs(values[:fitted]).mean() * np.exp(1j * np.polyval(phase, steps))
-    joined = np.concatenate([np.zeros(lead), values * ramp(np.arange(len(values)) / fitted)])
+    joined = np.concatenate([np.zeros(lead), values * smooth_step(np.arange(len(values)) / fitted)])
     joined[: lead + fitted] += tone * window(steps, (-lead, fitted), (lead, fitted))
     return joined, lead

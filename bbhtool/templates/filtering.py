@@ -6,9 +6,10 @@ import numpy as np
 from scipy import fft
 
 from bbhtool.errors import InputError
+from bbhtool.noise.sampling import smooth_step
 from bbhtool.noise.segment import Grid, Segment
 from bbhtool.series import Array, Interval
-from bbhtool.templates.waveform import Waveform, ramp
+from bbhtool.templates.waveform import Waveform
 from bbhtool.units import SOLAR_MASS
 
 RINGDOWN_FREQUENCY = 0.088
@@ -53,7 +54,9 @@ def spectra_at(waves: Sequence[Waveform], segment: Segment, mass: float, peak_ti
     indices = np.arange(
         int(np.ceil(max(start, earliest) / step)), int(min(end, grid.times[-1]) / step) + 1
     )
-    fade = ramp((indices * step - earliest) / (-0.1 * earliest)) if start < earliest < 0 else 1
+    fade = (
+        smooth_step((indices * step - earliest) / (-0.1 * earliest)) if start < earliest < 0 else 1
+    )
     series = np.zeros((len(waves), factor * grid.size), complex)
     for row, wave in zip(series, waves, strict=True):
         row[indices] = wave.at(peak_time + indices * step / seconds) * fade

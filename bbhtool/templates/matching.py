@@ -30,7 +30,7 @@ _PART_REACH = 40.0  # M by which a part's time may differ from the whole's
 
 def noise_ceiling(detectors: int) -> float:
     """An SNR that Gaussian noise passes in under one search in a hundred."""
-    return float(np.sqrt(28 + 8 * detectors))
+    return float(np.sqrt(26 + 10 * detectors))
 
 
 @dataclass(frozen=True)

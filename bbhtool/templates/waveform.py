@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from bbhtool.noise.sampling import smooth_step
 from bbhtool.series import Array, Interval
 
 Mode = tuple[int, int]
@@ -104,14 +105,9 @@ class Waveform:
         return 2 * np.pi * steps * self.step / max(abs(float(turned[steps])), 1e-3)
 
 
-def ramp(fraction: Array) -> Array:
-    """From 0 to 1 as `fraction` goes from 0 to 1, with no kink."""
-    return np.sin(np.pi / 2 * np.clip(fraction, 0, 1)) ** 2
-
-
 def window(times: Array, span: Interval, tapers: Interval) -> Array:
     """One inside `span`, but for a ramp of the given length at each end."""
-    return ramp((times - span[0]) / tapers[0]) * ramp((span[1] - times) / tapers[1])
+    return smooth_step((times - span[0]) / tapers[0]) * smooth_step((span[1] - times) / tapers[1])
 
 
 def peak_position(heights: Array) -> float:
