@@ -11,16 +11,22 @@ from bbhtool.series import Array
 
 @dataclass(frozen=True)
 class Response:
-    """Two polarizations at the Earth's centre, or one detector's own strain."""
+    """How the detectors see one or two independent waveforms.
 
-    patterns: Array  # (detector, polarization)
-    delays: Array  # seconds
+    These are h+ and hx at the Earth's centre, or one detector's own strain, or the waveforms of a
+    source whose polarization is fitted. Only the last needs `ellipse` and `centre_delay`.
+    """
+
+    patterns: Array  # (detector, waveform); complex for one waveform seen through an ellipse
+    delays: Array  # seconds after the waveform's own time
     direction: Direction | None = None
+    ellipse: Array | None = None  # (2, waveform): the h+ and hx of each waveform
+    centre_delay: float = 0.0  # of the Earth's centre
 
     @classmethod
-    def alone(cls) -> "Response":
-        """One detector is a network of one, which sees a single waveform as it is."""
-        return cls(np.ones((1, 1)), np.zeros(1))
+    def alone(cls, row: int = 0, count: int = 1) -> "Response":
+        """A signal that only one of `count` detectors sees. One detector is a network of one."""
+        return cls(np.eye(count)[:, [row]], np.zeros(count))
 
     @classmethod
     def toward(cls, network: Network, direction: Direction) -> "Response":

@@ -7,8 +7,9 @@ import numpy as np
 from bbhtool.noise.sampling import smooth_step
 from bbhtool.noise.segment import Grid
 from bbhtool.reconstruction import solver
-from bbhtool.reconstruction.adaptive.fit import Shape
-from bbhtool.reconstruction.adaptive.streams import Data, Response, phasor
+from bbhtool.reconstruction.adaptive.fit import Shape, bulk
+from bbhtool.reconstruction.adaptive.streams import Data, phasor
+from bbhtool.reconstruction.response import Response
 from bbhtool.reconstruction.result import Waveforms
 from bbhtool.series import Array, Interval
 
@@ -21,7 +22,7 @@ NEGLIGIBLE_SHARE = 1e-3
 
 
 def in_detectors(response: Response) -> tuple[Array, Array]:
-    return response.gains, response.delays
+    return response.patterns, response.delays
 
 
 def at_centre(psi: float) -> Output:
@@ -87,13 +88,10 @@ def filled_band(data: Data, samples: Sequence[tuple[Shape, Response]]) -> Interv
         stream = data.collapse(response)
         waveform = shape.mean_waveform(stream)
         spread += (waveform.conj() * stream.weigh(waveform)).real.sum(axis=0) / len(samples)
-    low, high = bulk(data.frequencies, spread, spread.sum())
+    low, high = bulk(data.frequencies, spread, negligible_share(spread.sum()))
     return low, max(high, low + 4 * data.step)
 
 
-def bulk(positions: Array, weights: Array, energy: float) -> Interval:
-    """The range that holds all but a negligible part of a signal of this SNR²."""
-    share = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_ENERGY / max(energy, 1e-9))
-    held = np.cumsum(weights)
-    first, last = np.searchsorted(held, held[-1] * np.array([share, 1 - share]))
-    return float(positions[first]), float(positions[last])
+def negligible_share(energy: float) -> float:
+    """The part of a signal of this SNR² that can be left out unnoticed."""
+    return min(NEGLIGIBLE_SHARE, NEGLIGIBLE_ENERGY / max(energy, 1e-9))

@@ -11,14 +11,18 @@ from functools import cached_property
 import numpy as np
 
 from bbhtool.detectors.geometry import Direction, Network
-from bbhtool.reconstruction.adaptive import carrier, carrier_bank, chirp, chirplets, pursuit
-from bbhtool.reconstruction.adaptive.burst import BurstSearch
+from bbhtool.reconstruction.adaptive.burst import chirplets, pursuit
+from bbhtool.reconstruction.adaptive.burst.pursuit import Mode
+from bbhtool.reconstruction.adaptive.burst.search import BurstSearch
+from bbhtool.reconstruction.adaptive.chirp import bank, carrier, likelihood, scan
+from bbhtool.reconstruction.adaptive.chirp import posterior as chirp_posterior
 from bbhtool.reconstruction.adaptive.coincidence import Peak
 from bbhtool.reconstruction.adaptive.fit import Shape, mean_waveform
 from bbhtool.reconstruction.adaptive.region import Region
-from bbhtool.reconstruction.adaptive.sky import Polarization, SkyPosterior
-from bbhtool.reconstruction.adaptive.streams import Data, Response
-from bbhtool.reconstruction.adaptive.subspace import Subspace
+from bbhtool.reconstruction.adaptive.sky.posterior import Polarization, SkyPosterior
+from bbhtool.reconstruction.adaptive.sky.subspace import Subspace
+from bbhtool.reconstruction.adaptive.streams import Data
+from bbhtool.reconstruction.response import Response
 from bbhtool.series import Array, Progress
 
 CHIRP_POLARIZATION = Polarization(binary_share=0.7, independent_share=0.0)
@@ -26,6 +30,8 @@ BURST_POLARIZATION = Polarization(binary_share=0.5, independent_share=0.25)
 PEAKS = 3  # of the search, compared by their coherent evidence
 SHAPES = 72  # drawn from a posterior
 SHAPES_FOR_SKY = 8
+MOST_ROUNDS = 4
+REFIT_GAIN, SECOND_WAVEFORM_GAIN = 1.5, 3.0  # in ln Z
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,7 @@ class Candidate:
         """ln Z of the same fit as a transient in one detector."""
         assert self.subspace is not None
         delays = self.response.delays
-        alone = Response(Response.alone(row, len(delays)).gains, delays)
+        alone = Response(Response.alone(row, len(delays)).patterns, delays)
         return (
             self.ln_fitted
             + self.subspace.ln_evidence(alone)
@@ -80,22 +86,20 @@ class Fitter:
 
     def chirp(self) -> Candidate:
         self.progress("chirp", 0.0)
-        peaks = carrier_bank.search(
-            self.data, self.region, self.light_times, PEAKS if self.network else 1
-        )
-        shapes = [chirp.bare_shape(parameters, peak.energy) for parameters, peak in peaks]
+        peaks = bank.search(self.data, self.region, self.light_times, PEAKS if self.network else 1)
+        shapes = [likelihood.bare_shape(parameters, peak.energy) for parameters, peak in peaks]
         row, response = self._most_coherent(
             self.data, shapes, [peak for _, peak in peaks], CHIRP_POLARIZATION
         )
         parameters, energy = peaks[row][0], peaks[row][1].energy
         data = self.data.below(2.5 * carrier.CUT_OFF * np.exp(parameters[carrier.RINGDOWN]))
         if self.network:
-            found = chirp.scan(data.collapse(response), parameters, energy, self.region, zooms=1)
+            found = scan.scan(data.collapse(response), parameters, energy, self.region, zooms=1)
             parameters, energy = found.best, found.energy
             response = self._locate(data, [found.best_shape], response, CHIRP_POLARIZATION).best()
         self.progress("chirp", 0.5)
-        found = chirp.scan(data.collapse(response), parameters, energy, self.region, zooms=6)
-        ln_evidence, shapes = chirp.sample(found, self.region, SHAPES, self.rng)
+        found = scan.scan(data.collapse(response), parameters, energy, self.region, zooms=6)
+        ln_evidence, shapes = chirp_posterior.sample(found, self.region, SHAPES, self.rng)
         sky = self._locate(data, shapes, response, CHIRP_POLARIZATION) if self.network else None
         self.progress("chirp", 1.0)
         return Candidate(
@@ -118,27 +122,24 @@ class Fitter:
         )
         modes = search.pursue(response, peaks[row][0], self._tick("wavelets"))
 
-        def locate(shapes: Sequence[Shape]) -> SkyPosterior:
-            return self._locate(search.data, shapes, response, BURST_POLARIZATION)
-
         sky = None
-        for _ in range(4 if self.network else 0):
-            best = pursuit.best_of(modes)
-            sky = locate([chirplets.shape(best.parameters)])
-            better = sky.best()
-            if sky.subspace.ln_evidence(better) < sky.ln_reference + 1.5:
-                break
-            response, sky = better, None
-            modes = search.pursue(response, best.parameters, self._tick("wavelets"))
-        if self.network and sky is None:
-            sky = locate([chirplets.shape(pursuit.best_of(modes).parameters)])
+        if self.network:
+            response, modes, sky = self._settle(response, modes)
+        if sky and response.polarizations == 1:
+            # A wavelet may lie wholly in the polarization that has not been looked at.
+            both, known = sky.best(double=True), pursuit.best_of(modes).parameters
+            more = search.pursue(both, known, self._tick("wavelets"))
+            if pursuit.total_evidence(more) > pursuit.total_evidence(modes) + SECOND_WAVEFORM_GAIN:
+                response, modes, sky = self._settle(both, more)
         self.progress("wavelets", 1.0)
 
         def sample() -> Posterior:
             shapes = search.sample(
                 response, modes, SHAPES, self.rng, self._tick("averaging wavelets")
             )
-            return Posterior(shapes, locate(shapes) if self.network else None)
+            return Posterior(
+                shapes, sky and self._locate(search.data, shapes, response, BURST_POLARIZATION)
+            )
 
         shape = chirplets.shape(pursuit.best_of(modes).parameters)
         return Candidate(
@@ -149,6 +150,24 @@ class Fitter:
             sky.subspace if sky else None,
             sample,
         )
+
+    def _settle(
+        self, response: Response, modes: list[Mode]
+    ) -> tuple[Response, list[Mode], SkyPosterior]:
+        """Locate the wavelets and fit them again, until a better direction gains little."""
+        search, rounds = self.bursts, 0
+        while True:
+            wavelets = pursuit.best_of(modes).parameters
+            sky = self._locate(
+                search.data, [chirplets.shape(wavelets)], response, BURST_POLARIZATION
+            )
+            better, rounds = sky.best(), rounds + 1
+            if (
+                rounds > MOST_ROUNDS
+                or sky.subspace.ln_evidence(better) < sky.ln_reference + REFIT_GAIN
+            ):
+                return response, modes, sky
+            response, modes = better, search.pursue(better, wavelets, self._tick("wavelets"))
 
     def chirp_and_wavelets(self, chirp_alone: Candidate) -> Candidate:
         """Wavelets fitted to the chirp's residual, from the same direction."""

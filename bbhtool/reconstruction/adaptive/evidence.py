@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbhtool.reconstruction.adaptive import pursuit
+from bbhtool.reconstruction.adaptive.burst import pursuit
 from bbhtool.reconstruction.adaptive.candidates import Candidate, Fitter
 from bbhtool.reconstruction.adaptive.fit import ln_sum
-from bbhtool.reconstruction.adaptive.streams import Response
+from bbhtool.reconstruction.response import Response
 from bbhtool.reconstruction.result import Coherence
 
 BURST, CHIRP, CHIRP_AND_WAVELETS = "burst", "chirp", "chirp+wavelets"

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 from bbhtool.noise.inner import correlate
 from bbhtool.reconstruction import solver
 from bbhtool.reconstruction.adaptive.streams import Stream
-from bbhtool.series import Array
+from bbhtool.series import Array, Interval
 
 
 @dataclass(frozen=True)
@@ -78,3 +78,15 @@ def resample(ln_weights: Array, count: int, rng: np.random.Generator) -> Array:
     cumulative = np.cumsum(np.exp(ln_weights - ln_weights.max()))
     marks = (np.arange(count) + rng.random()) / count * cumulative[-1]
     return rng.permutation(np.searchsorted(cumulative, marks))
+
+
+def shares(ln_weights: Array) -> Array:
+    """Weights that sum to one, and whose logarithms are finite."""
+    return np.maximum(np.exp(ln_weights - ln_sum(ln_weights)), 1e-300)
+
+
+def bulk(positions: Array, weights: Array, share: float) -> Interval:
+    """The range of `positions` that leaves out `share` of the weights at each end."""
+    held = np.cumsum(weights)
+    first, last = np.searchsorted(held, held[-1] * np.array([share, 1 - share]))
+    return float(positions[first]), float(positions[last])

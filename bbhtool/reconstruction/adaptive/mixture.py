@@ -9,8 +9,9 @@ from bbhtool.reconstruction.adaptive.candidates import SHAPES, Fitter, Posterior
 from bbhtool.reconstruction.adaptive.fit import Shape, resample
 from bbhtool.reconstruction.adaptive.quality import Quality
 from bbhtool.reconstruction.adaptive.region import Region
-from bbhtool.reconstruction.adaptive.sky import SkyPosterior, sky_map
-from bbhtool.reconstruction.adaptive.streams import Data, Response
+from bbhtool.reconstruction.adaptive.sky.posterior import SkyPosterior, sky_map
+from bbhtool.reconstruction.adaptive.streams import Data
+from bbhtool.reconstruction.response import Response
 from bbhtool.reconstruction.result import Hints, Reconstruction
 from bbhtool.series import Progress, no_progress
 
@@ -28,7 +29,8 @@ def reconstruct(
     progress: Progress = no_progress,
 ) -> Reconstruction:
     """Let the data choose the prior. `network` is None for one detector."""
-    data, region = Data.of(segment), Region.of(segment, hints)
+    region = Region.of(segment, hints)
+    data = Data.of(region.confine(segment))
     found = evidence.weigh(Fitter(data, region, network, hints.direction, rng, progress), method)
     weights = {name: weight for name, weight in found.weights.items() if weight >= SMALLEST_WEIGHT}
     posteriors = {name: found.candidates[name].sample() for name in weights}
@@ -69,7 +71,7 @@ def reconstruct(
 
     quality = Quality(segment, signal)
     snr, detector_snrs = quality.snrs()
-    span = quality.span()
+    span = quality.span(region.reach)
     return Reconstruction(
         signal=signal,
         span=span,

@@ -6,7 +6,8 @@ from scipy.ndimage import maximum_filter1d
 
 from bbhtool.noise.inner import inner
 from bbhtool.noise.segment import Segment
-from bbhtool.reconstruction.adaptive.average import bulk
+from bbhtool.reconstruction.adaptive.average import negligible_share
+from bbhtool.reconstruction.adaptive.fit import bulk
 from bbhtool.reconstruction.result import Fidelity, Waveforms
 from bbhtool.series import Interval
 
@@ -56,14 +57,14 @@ class Quality:
         overlaps = np.minimum((self.energy + self.along) / np.sqrt(self.energy * sizes + 1e-300), 1)
         return Fidelity(float(overlaps.mean()), *np.quantile(overlaps, [0.05, 0.95]).tolist())
 
-    def span(self) -> Interval:
+    def span(self, limits: Interval) -> Interval:
         """The times that hold the estimate, both as strain and as SNR."""
         grid = self.segment.grid
         # Filling the notches at the noise's lines keeps their ringing out of the span.
         weight = maximum_filter1d(
             self.segment.weight, max(3, len(grid.frequencies) // 256), axis=-1
         )
-        spans = []
+        spans, allowed = [], (grid.times >= limits[0]) & (grid.times <= limits[1])
         for scale, energy in [
             (weight, self.energy),
             (1 / np.abs(self.signal.estimate).max(initial=1e-300), 1.0),
@@ -72,5 +73,7 @@ class Quality:
                 np.abs(fft.ifft(self.signal.estimate * scale * grid.delay(-grid.start), grid.size))
                 ** 2
             )
-            spans.append(bulk(grid.times, envelope.sum(axis=0), energy))
+            spans.append(
+                bulk(grid.times[allowed], envelope.sum(axis=0)[allowed], negligible_share(energy))
+            )
         return min(span[0] for span in spans), max(span[1] for span in spans)

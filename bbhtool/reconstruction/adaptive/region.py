@@ -1,8 +1,9 @@
 """Where a signal is looked for. Every time scale of the search comes from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bbhtool.errors import InputError
+from bbhtool.noise.sampling import taper
 from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction.result import Hints
 from bbhtool.series import Interval
@@ -63,6 +64,21 @@ class Region:
         if self.window is not None:
             return self.limits
         return max(self.limits[0], -22 * self.tolerance), min(self.limits[1], 10 * self.tolerance)
+
+    def confine(self, segment: Segment) -> Segment:
+        """Blank the data outside the window, which a long wavelet could otherwise reach."""
+        if self.window is None:
+            return segment
+        grid = segment.grid
+        kept = grid.to_sigmas(segment.whitened) * taper(grid.times, self.window, self.reach)
+        return replace(segment, whitened=grid.from_sigmas(kept) * (segment.weight > 0))
+
+    @property
+    def reach(self) -> Interval:
+        """The times that a signal may touch: delays and whitening spread it past a window."""
+        if self.window is None:
+            return self.limits
+        return self.window[0] - self.tolerance, self.window[1] + self.tolerance
 
     def padded(self, span: Interval) -> Interval:
         """A span with room for the tails of what lies in it."""

@@ -43,7 +43,12 @@ def time_slides(
     def search(shifts: Array) -> float:
         cut = _cut(segment, sigmas, shifts, region)
         fitter = Fitter(
-            Data.of(cut), Region.of(cut, hints), network, hints.direction, rng, no_progress
+            Data.of(region.confine(cut)),
+            Region.of(cut, hints),
+            network,
+            hints.direction,
+            rng,
+            no_progress,
         )
         return evidence.weigh(fitter, method).statistic
 

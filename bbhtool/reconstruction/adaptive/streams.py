@@ -15,6 +15,7 @@ from scipy import fft
 from bbhtool.noise.inner import correlate
 from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction import solver
+from bbhtool.reconstruction.response import Response
 from bbhtool.series import Array, Interval
 
 # Past this SNR², the rounding of single-precision sums would show in ln Z.
@@ -30,21 +31,6 @@ def phasor(phase: Array) -> Array:
     result.real = np.cos(phase)
     result.imag = np.sin(-phase)
     return result
-
-
-@dataclass(frozen=True)
-class Response:
-    """How the detectors see a source that has one or two independent waveforms."""
-
-    gains: Array  # (detector, waveform); real where there are two waveforms
-    delays: Array  # (detector,) seconds after the waveform's own time
-    ellipse: Array | None = None  # (2, waveform): the h+ and hx of each waveform
-    centre_delay: float = 0.0  # of the Earth's centre
-
-    @classmethod
-    def alone(cls, row: int = 0, count: int = 1) -> "Response":
-        """A signal that only one of `count` detectors sees."""
-        return cls(np.eye(count)[:, [row]], np.zeros(count))
 
 
 @dataclass(frozen=True)
@@ -141,14 +127,14 @@ class Data:
         return phasor(np.outer(2 * np.pi * response.delays, self.frequencies))
 
     def collapse(self, response: Response) -> Stream:
-        gains = response.gains
+        gains = response.patterns
         matched = gains.conj().T @ (self.matched * self.shifts(response).conj())
         products = (gains.conj()[:, :, None] * gains[:, None, :]).real
         return Stream(self.frequencies, matched, np.tensordot(products, self.power, (0, 0)))
 
     def minus(self, waveform: Array, response: Response) -> "Data":
         """The residual of a source's waveforms."""
-        signal = response.gains @ waveform * self.shifts(response)
+        signal = response.patterns @ waveform * self.shifts(response)
         return replace(self, matched=self.matched - self.power * signal)
 
     def between(self, low: float, high: float) -> "Data":

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from bbhtool.reconstruction.adaptive import chirplets, cluster
-from bbhtool.reconstruction.adaptive.chirplets import CHIRP, FREQUENCY, TIME, VARIANCE, WIDTH
-from bbhtool.reconstruction.adaptive.cluster import ClusterPrior
+from bbhtool.reconstruction.adaptive.burst import chirplets, cluster
+from bbhtool.reconstruction.adaptive.burst.chirplets import CHIRP, FREQUENCY, TIME, VARIANCE, WIDTH
+from bbhtool.reconstruction.adaptive.burst.cluster import ClusterPrior
 from bbhtool.series import Array
 
 # For each width σ, the stretches β σ² tried in both directions, and the bends q that they take.

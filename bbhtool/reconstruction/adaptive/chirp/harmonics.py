@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from bbhtool.reconstruction import solver
-from bbhtool.reconstruction.adaptive import carrier
+from bbhtool.reconstruction.adaptive.chirp import carrier
+from bbhtool.reconstruction.adaptive.chirp.modulation import Modulation
 from bbhtool.reconstruction.adaptive.fit import Shape, ln_sum, resample
-from bbhtool.reconstruction.adaptive.modulation import Modulation
 from bbhtool.reconstruction.adaptive.streams import Stream, phasor
 from bbhtool.series import Array
 

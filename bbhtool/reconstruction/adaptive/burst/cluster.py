@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bbhtool.reconstruction.adaptive.chirplets import (
+from bbhtool.reconstruction.adaptive.burst.chirplets import (
     BEND,
     CHIRP,
     FREQUENCY,
@@ -42,12 +42,8 @@ class ClusterPrior:
 
     def ln_density(self, parameters: Array, active: Array) -> Array:
         """Of the number of wavelets and of their parameters (..., wavelet, 6), in order."""
-        return self.ln_density_with(parameters, active, links(parameters))
-
-    def ln_density_with(self, parameters: Array, active: Array, linked: Array) -> Array:
-        """The same, where `links(parameters)` is at hand."""
         count = active.sum(axis=-1)
-        edges = linked * (active[..., :, None] & active[..., None, :])
+        edges = links(parameters) * (active[..., :, None] & active[..., None, :])
         roots = np.exp(self.ln_root(parameters)) * active
         # A root so unlikely that two never pay turns the sum over forests into one over trees.
         rarity = (

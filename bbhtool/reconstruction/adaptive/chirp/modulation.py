@@ -8,6 +8,9 @@ import numpy as np
 from bbhtool.noise.sampling import smooth_step
 from bbhtool.series import Array, Interval
 
+TERMS = (4, 40)  # the fewest and the most; in between, one for every 4 of SNR
+LOUD = 40.0  # SNR
+
 
 @dataclass(frozen=True)
 class Modulation:
@@ -18,6 +21,19 @@ class Modulation:
     terms: int
     onset: Interval  # Hz: the carrier fades in between these, as it enters the data or the window
     _known: dict[tuple[float, float, int], Array] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def for_carrier(
+        cls, frequencies: Array, spread: Array, snr: float, onset: Interval
+    ) -> "Modulation":
+        """The modulation of a carrier whose SNR² is `spread` over the frequencies.
+
+        A loud signal is measured even where it has a small share of its SNR², so its cosines are
+        spread more evenly over the octaves.
+        """
+        evenness = np.clip(np.sqrt(LOUD / snr), 0.3, 1)
+        held = np.cumsum((spread.astype(float) * frequencies) ** evenness / frequencies)
+        return cls(frequencies, held / held[-1], int(np.clip(snr / 4, *TERMS)), onset)
 
     def at(self, frequencies: Array) -> Array:
         """The terms (term, frequency). Every shape of a posterior asks for the same ones."""

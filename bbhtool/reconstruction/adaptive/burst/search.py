@@ -1,24 +1,27 @@
-"""The `burst` prior: a cluster of wavelets, averaged over their number and shapes."""
+"""Search one stretch of data for a burst, fit it, and sample around the fit."""
 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 
-from bbhtool.reconstruction.adaptive import chirplets, pursuit
-from bbhtool.reconstruction.adaptive.chains import Chains
-from bbhtool.reconstruction.adaptive.cluster import ClusterPrior
+from bbhtool.reconstruction.adaptive.burst import chirplets, pursuit
+from bbhtool.reconstruction.adaptive.burst.chains import Chains
+from bbhtool.reconstruction.adaptive.burst.cluster import ClusterPrior
+from bbhtool.reconstruction.adaptive.burst.dictionary import Dictionary
+from bbhtool.reconstruction.adaptive.burst.pursuit import Mode
 from bbhtool.reconstruction.adaptive.coincidence import Peak, coincident_peaks
-from bbhtool.reconstruction.adaptive.dictionary import Dictionary
-from bbhtool.reconstruction.adaptive.fit import Shape, resample
-from bbhtool.reconstruction.adaptive.pursuit import Mode
+from bbhtool.reconstruction.adaptive.fit import Shape, bulk, resample
 from bbhtool.reconstruction.adaptive.region import Region
-from bbhtool.reconstruction.adaptive.streams import Data, Response, Stream
+from bbhtool.reconstruction.adaptive.streams import Data, Stream, phasor
+from bbhtool.reconstruction.response import Response
 from bbhtool.series import Array
 
 CHAINS = 24
 STEPS = 360
+HEADROOM = 1.3  # in frequency: for a wavelet to move up, and again for its tail
 
 
 class BurstSearch:
@@ -77,37 +80,26 @@ class BurstSearch:
         stream = _in_precision(data.collapse(response))
         chains = Chains(stream, prior, starts, rng)
         states = chains.run(STEPS, -(-count // CHAINS), tick)
-        return [chirplets.shape(states[row][0]) for row in rng.permutation(len(states))[:count]]
+        return [chirplets.shape(states[row]) for row in rng.permutation(len(states))[:count]]
 
     def _around(self, stream: Stream, mode: Mode, wavelets: Array) -> tuple[Data, ClusterPrior]:
         """Fewer frequencies make each step of the chains cheaper."""
         whitened = mode.waveform * np.sqrt(np.einsum("ppf->pf", stream.power))
-        held = np.cumsum((np.abs(whitened) ** 2).sum(axis=0))
         missed = min(0.01, 0.5 / max(mode.energy, 1))
-        top = 1.7 * max(
-            stream.frequencies[np.searchsorted(held, (1 - missed) * held[-1])],
-            np.exp(wavelets[:, chirplets.FREQUENCY].max()),
-        )
-        times = wavelets[:, chirplets.TIME]
-        envelope = (np.abs(np.fft.ifft(whitened)) ** 2).sum(axis=0)
+        highest = bulk(stream.frequencies, (np.abs(whitened) ** 2).sum(axis=0), missed)[1]
+        top = HEADROOM**2 * max(highest, np.exp(wavelets[:, chirplets.FREQUENCY].max()))
+
         first = self.region.padded(self.prior.times)[0]
-        lags = (np.arange(len(envelope)) / len(envelope) / stream.step - first) % (
-            1 / stream.step
-        ) + first
-        order = np.argsort(lags)
-        early, late = np.interp(
-            [missed, 1 - missed], np.cumsum(envelope[order]) / envelope.sum(), lags[order]
-        )
-        margin = 2.5 * self.region.tolerance
-        span = min(early, times.min()) - 2 * margin, max(late, times.max()) + margin
-        limits = (
-            max(self.prior.times[0], span[0] + margin / 4),
-            min(self.prior.times[1], span[1] - margin / 4),
-        )
-        data = self.full.below(top)
-        length = max(span[1] - span[0], 0)
-        data = data.crop(span) if length * self.data.step < 1 else self.data.below(top)
-        return data, replace(self.prior, times=limits, highest=top / 1.3)
+        envelope = np.abs(fft.ifft(whitened * phasor(-2 * np.pi * first * stream.frequencies))) ** 2
+        times = first + np.linspace(0, 1 / stream.step, envelope.shape[-1], endpoint=False)
+        reached = [*bulk(times, envelope.sum(axis=0), missed), *wavelets[:, chirplets.TIME]]
+        start, end = self.region.padded((min(reached), max(reached)))
+        edge = self.region.tolerance
+        limits = max(self.prior.times[0], start + edge), min(self.prior.times[1], end - edge)
+
+        is_shorter = (end - start) * stream.step < 1
+        data = self.full.below(top).crop((start, end)) if is_shorter else self.data.below(top)
+        return data, replace(self.prior, times=limits, highest=top / HEADROOM)
 
 
 def _in_precision(stream: Stream) -> Stream:

@@ -14,10 +14,10 @@ from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.detectors.sky_grid import Pixels
 from bbhtool.detectors.skymap import SkyMap, pixel_area
 from bbhtool.reconstruction import solver
-from bbhtool.reconstruction.adaptive.ellipses import ellipse_of, ellipse_prior, stokes_form
 from bbhtool.reconstruction.adaptive.fit import ln_sum, resample
-from bbhtool.reconstruction.adaptive.streams import Response
-from bbhtool.reconstruction.adaptive.subspace import Subspace
+from bbhtool.reconstruction.adaptive.sky.ellipses import ellipse_of, ellipse_prior, stokes_form
+from bbhtool.reconstruction.adaptive.sky.subspace import Subspace
+from bbhtool.reconstruction.response import Response
 from bbhtool.series import Array
 
 
@@ -37,7 +37,7 @@ DENSITY, SINGLE, DOUBLE, LIKELIHOOD = range(4)
 
 # Real noise is not quite stationary, and real sources precess. Raising the map to this power
 # restores its coverage for them; docs/validation.md has the measurement.
-MAP_TEMPERING = 0.75
+MAP_TEMPERING = 0.8
 
 
 class SkyPosterior:
@@ -88,7 +88,7 @@ class SkyPosterior:
         transform = shrink[:, None] * frame @ np.linalg.inv(factors) @ frame.conj().T
         self.series = subspace.series @ transform.swapaxes(1, 2)
         self.ln_reference = subspace.ln_evidence(response)
-        gains = response.gains[:, 0] * self.sizes
+        gains = response.patterns[:, 0] * self.sizes
         heard = gains.conj() @ subspace.at(self.series, response.delays[None])[0]
         self.fit_reference = np.vdot(heard, heard).real / np.vdot(gains, gains).real / 2
 
@@ -110,7 +110,7 @@ class SkyPosterior:
         share = self.expected.independent_share
         # Two waveforms that won the data's favour are not offered one again: their subspace
         # holds no single fitted waveform.
-        if self.subspace.response.gains.shape[1] == 1:
+        if self.subspace.response.patterns.shape[1] == 1:
             _, ln_weights, peak = self._single(patterns, delays)
             values[:, SINGLE] = (
                 ln_sum(ln_weights, -1) - self.fit_reference + np.log(1 - share) - self.ln_volumes[0]
@@ -126,17 +126,14 @@ class SkyPosterior:
         values[:, DENSITY] = np.logaddexp(values[:, SINGLE], values[:, DOUBLE])
         return values
 
-    def best(self) -> Response:
-        """The peak of the better supported kind of source."""
-        masses = (
-            self.pixels.values[:, [SINGLE, DOUBLE]]
-            + np.log(pixel_area(self.pixels.levels))[:, None]
-        )
-        double = bool(ln_sum(masses[:, 1]) > ln_sum(masses[:, 0]) + 1)
-        row = [self.pixels.values[:, DOUBLE if double else SINGLE].argmax()]
-        return self._responses(self.pixels.ra[row], self.pixels.dec[row], np.array([double]), None)[
-            0
-        ]
+    def best(self, double: bool | None = None) -> Response:
+        """The peak for one waveform or for two, or else for the better supported of those."""
+        pixels = self.pixels
+        if double is None:
+            masses = pixels.values + np.log(pixel_area(pixels.levels))[:, None]
+            double = bool(ln_sum(masses[:, DOUBLE]) > ln_sum(masses[:, SINGLE]) + 1)
+        row = [pixels.values[:, DOUBLE if double else SINGLE].argmax()]
+        return self._responses(pixels.ra[row], pixels.dec[row], np.array([double]), None)[0]
 
     def draw(
         self, count: int, rng: np.random.Generator, direction: Direction | None = None
@@ -169,10 +166,9 @@ class SkyPosterior:
             else:
                 ellipse = ellipse_of(points[:, row, chosen[row]])[:, None]
             ellipse = ellipse / (np.linalg.norm(pattern @ ellipse) + 1e-30)
+            centre_delay = float((delays - from_centre)[row, 0])
             responses.append(
-                Response(
-                    pattern @ ellipse, delays[row], ellipse, float((delays - from_centre)[row, 0])
-                )
+                Response(pattern @ ellipse, delays[row], ellipse=ellipse, centre_delay=centre_delay)
             )
         return responses
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from bbhtool.reconstruction import solver
-from bbhtool.reconstruction.adaptive import chirplets, cluster
-from bbhtool.reconstruction.adaptive.chirplets import VARIANCE
-from bbhtool.reconstruction.adaptive.cluster import ClusterPrior
-from bbhtool.reconstruction.adaptive.dictionary import Dictionary
+from bbhtool.reconstruction.adaptive.burst import chirplets, cluster
+from bbhtool.reconstruction.adaptive.burst.chirplets import VARIANCE
+from bbhtool.reconstruction.adaptive.burst.cluster import ClusterPrior
+from bbhtool.reconstruction.adaptive.burst.dictionary import Dictionary
 from bbhtool.reconstruction.adaptive.fit import ln_sum, score
 from bbhtool.reconstruction.adaptive.streams import Stream
 from bbhtool.series import Array
@@ -65,15 +65,9 @@ def _next_wavelet(
         dictionary.energies(row, residual.power[p, p]) for p, row in enumerate(residual.matched)
     )
     assert isinstance(energies, np.ndarray)
-    # The place is weighed only for the loudest few hundred entries, which saves most of the work.
+    # The place is weighed only for the loudest entries, which saves most of the work.
     coarse = energies.ravel()
-    candidates = np.flatnonzero(
-        coarse
-        >= min(
-            np.partition(coarse[::7], -min(300, len(coarse[::7])))[-min(300, len(coarse[::7]))],
-            coarse.max(),
-        )
-    )
+    candidates = np.flatnonzero(coarse >= np.quantile(coarse[::7], 0.995))
     rows, columns = np.divmod(candidates, energies.shape[1])
     times = np.clip(dictionary.times[columns], *prior.times)
     if len(known):

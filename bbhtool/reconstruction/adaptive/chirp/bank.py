@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbhtool.reconstruction.adaptive import carrier
+from bbhtool.reconstruction.adaptive.chirp import carrier
 from bbhtool.reconstruction.adaptive.coincidence import Peak, coincident_peaks
 from bbhtool.reconstruction.adaptive.region import Region
 from bbhtool.reconstruction.adaptive.streams import Data, lag_series, phasor

@@ -7,7 +7,8 @@ import numpy as np
 from bbhtool.noise.inner import correlate
 from bbhtool.reconstruction import solver
 from bbhtool.reconstruction.adaptive.fit import Shape
-from bbhtool.reconstruction.adaptive.streams import Data, Response, amplitude_variances, lag_series
+from bbhtool.reconstruction.adaptive.streams import Data, amplitude_variances, lag_series
+from bbhtool.reconstruction.response import Response
 from bbhtool.series import Array
 
 MOST_ELEMENTS = 14
@@ -26,7 +27,7 @@ class Subspace:
         self, data: Data, shapes: Sequence[Shape], response: Response, reach: float
     ) -> None:
         self.response = response
-        gains = (np.abs(response.gains) ** 2).sum(axis=-1)
+        gains = (np.abs(response.patterns) ** 2).sum(axis=-1)
         # A detector that the response ignores must still tell the elements apart.
         power = (gains + 1e-3 * gains.max()) @ data.power
         elements = np.concatenate([shape.basis(data.frequencies) for shape in shapes])
@@ -44,10 +45,12 @@ class Subspace:
             products, data.frequencies, reach, OVERSAMPLING * data.frequencies[-1]
         )
         self.series = np.ascontiguousarray(series.swapaxes(1, 2))  # (detector, time, element)
-        amplitudes = solver.solve(*self.equations(response.gains[None], response.delays[None])).mean
+        amplitudes = solver.solve(
+            *self.equations(response.patterns[None], response.delays[None])
+        ).mean
         self.amplitudes = amplitudes.reshape(-1, count)
         spread = np.abs(self.amplitudes @ elements) ** 2
-        weight = (np.abs(response.gains) ** 2 @ spread) * data.power + 1e-300
+        weight = (np.abs(response.patterns) ** 2 @ spread) * data.power + 1e-300
         middle = weight @ data.frequencies / weight.sum(axis=-1)
         timing = (weight * (data.frequencies - middle[:, None]) ** 2).sum(axis=-1)
         self.timing = timing / timing.sum()  # each detector's share in fixing the waveform's time
@@ -90,5 +93,5 @@ class Subspace:
 
     def ln_evidence(self, response: Response) -> float:
         return float(
-            solver.ln_evidence(*self.equations(response.gains[None], response.delays[None]))[0]
+            solver.ln_evidence(*self.equations(response.patterns[None], response.delays[None]))[0]
         )

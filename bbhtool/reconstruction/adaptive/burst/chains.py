@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bbhtool.reconstruction import solver
-from bbhtool.reconstruction.adaptive import chirplets, cluster
-from bbhtool.reconstruction.adaptive.chirplets import FREQUENCY, VARIANCE, WIDTH
-from bbhtool.reconstruction.adaptive.cluster import ClusterPrior
+from bbhtool.reconstruction.adaptive.burst import chirplets, cluster
+from bbhtool.reconstruction.adaptive.burst.chirplets import FREQUENCY, VARIANCE, WIDTH
+from bbhtool.reconstruction.adaptive.burst.cluster import ClusterPrior
 from bbhtool.reconstruction.adaptive.streams import Stream, amplitude_variances
 from bbhtool.series import Array
 
@@ -32,9 +32,8 @@ class Chains:
             stream.matched.dtype
         )
         self.gram, self.projections, _ = stream.equations(self.basis, np.ones(self.active.shape))
-        self.links = cluster.links(self.parameters)
         self.ln_posterior = self._ln_posterior(
-            self.parameters, self.active, self.gram, self.projections, self.links
+            self.parameters, self.active, self.gram, self.projections
         )
         self.ln_frequencies = np.log(stream.frequencies)
         self.held_power = np.cumsum(stream.total_power, dtype=float)
@@ -42,10 +41,8 @@ class Chains:
             -1, slots, 5, 5
         )
 
-    def run(
-        self, steps: int, keep: int, tick: Callable[[float], None]
-    ) -> list[tuple[Array, float]]:
-        """`keep` states of each chain from the last two thirds of the run, with their densities."""
+    def run(self, steps: int, keep: int, tick: Callable[[float], None]) -> list[Array]:
+        """`keep` states of each chain from the last two thirds of the run."""
         marks = set(np.linspace(steps / 3, steps - 1, keep).astype(int))
         kept = []
         for step in range(steps):
@@ -54,12 +51,7 @@ class Chains:
             else:
                 self._move()
             if step in marks:
-                kept += [
-                    (one[used], density)
-                    for one, used, density in zip(
-                        self.parameters, self.active, self.ln_posterior, strict=True
-                    )
-                ]
+                kept += [one[used] for one, used in zip(self.parameters, self.active, strict=True)]
                 tick(step / steps)
         return kept
 
@@ -120,8 +112,7 @@ class Chains:
                 gram[rows, q * slots : (q + 1) * slots, p * slots + slot] = line.conj()
         parameters = self.parameters.copy()
         parameters[rows, slot] = new
-        links = cluster.links(parameters)
-        ln_posterior = self._ln_posterior(parameters, active, gram, projections, links)
+        ln_posterior = self._ln_posterior(parameters, active, gram, projections)
         accepted = np.log(self.rng.random(len(rows))) < ln_posterior - self.ln_posterior + ln_ratio
         self.basis[rows[accepted], slot[accepted]] = wavelets[accepted]
         for state, proposed in [
@@ -132,13 +123,13 @@ class Chains:
         return accepted
 
     def _ln_posterior(
-        self, parameters: Array, active: Array, gram: Array, projections: Array, links: Array
+        self, parameters: Array, active: Array, gram: Array, projections: Array
     ) -> Array:
         variances = amplitude_variances(
             gram, np.exp(parameters[..., VARIANCE]) * active, len(self.stream.matched)
         )
-        return solver.ln_evidence(gram, projections, variances) + self.prior.ln_density_with(
-            parameters, active, links
+        return solver.ln_evidence(gram, projections, variances) + self.prior.ln_density(
+            parameters, active
         )
 
     def _pick(self, among: Array) -> Array:

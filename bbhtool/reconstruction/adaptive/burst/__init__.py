@@ -1,0 +1,1 @@
+"""The `burst` prior: a cluster of wavelets, averaged over their number and shapes."""

@@ -1,0 +1,1 @@
+"""The `chirp` prior: a carrier times a free, slowly varying complex modulation."""

@@ -1,0 +1,1 @@
+"""Direction and polarization, with the waveform integrated out."""

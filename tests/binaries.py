@@ -1,0 +1,16 @@
+"""Binaries from LAL on the grid of `segments`."""
+
+import lal
+import lalsimulation
+import numpy as np
+from segments import GRID
+
+
+def phenom_d(mass, ratio=1.0, spin=0.0):
+    """IMRPhenomD, which played no part in choosing the carrier's form."""
+    heavy = mass / (1 + ratio) * lal.MSUN_SI
+    wave = lalsimulation.SimInspiralChooseFDWaveform(
+        heavy, heavy * ratio, 0, 0, spin, 0, 0, spin, 1e25, 0, 0, 0, 0, 0,
+        1 / GRID.duration, 12, GRID.rate / 2, 20, None, lalsimulation.IMRPhenomD,
+    )[0].data.data[: len(GRID.frequencies)]  # fmt: skip
+    return wave * np.clip((GRID.frequencies - 1500 / mass) / 5, 0, 1)
