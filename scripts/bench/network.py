@@ -61,7 +61,12 @@ def against_gwpy(folder: Path) -> None:
         [name, "Seconds", "Times gwpy's", "MB"],
         [
             ["gwpy: read, whiten, band-pass, save", by_hand.seconds, 1.0, by_hand.megabytes],
-            ["`network --no-plots`", whole.seconds, whole.seconds / by_hand.seconds, whole.megabytes],
+            [
+                "`network --no-plots`",
+                whole.seconds,
+                whole.seconds / by_hand.seconds,
+                whole.megabytes,
+            ],
             ["its analysis alone", alone, "", ""],
         ],
     )
@@ -71,14 +76,27 @@ def growth(folder: Path) -> None:
     rows = []
     for count, snr in [(2, 10), (2, 20), (2, 50), (2, 100), (3, 20), (4, 20), (5, 20)]:
         names, made = DETECTORS[:count], folder / f"{count}-{snr}"
-        options = ["--mass", 70, "--snr", snr, "--time", TIME, "--ra", SOURCE.ra, "--dec", SOURCE.dec]
+        options = [
+            "--mass",
+            70,
+            "--snr",
+            snr,
+            "--time",
+            TIME,
+            "--ra",
+            SOURCE.ra,
+            "--dec",
+            SOURCE.dec,
+        ]
         options += [word for name in names for word in ("--detector", name)]
         subprocess.run(bbhtool("inject", *options, "--no-plots", "--quiet", "-o", made), check=True)
         files = [made / f"{name}.hdf5" for name in names]
         whole, alone = measure(command(files, folder), repeats=1), analysis_seconds(files)
         sky = alone - analysis_seconds(files, SOURCE)
         rows.append([count, snr, whole.seconds, alone, round(sky, 2), whole.megabytes])
-    print_table(["Detectors", "SNR", "Command (s)", "Analysis (s)", "Of which the sky (s)", "MB"], rows)
+    print_table(
+        ["Detectors", "SNR", "Command (s)", "Analysis (s)", "Of which the sky (s)", "MB"], rows
+    )
 
 
 def main() -> None:

@@ -131,6 +131,10 @@ def test_nothing_is_unpickled(tmp_path):
             read_curve(str(tmp_path / name), "psd")
     path = make.hdf5(tmp_path / "H1", {"x": VALUES}, x0=START, dx=1 / RATE, name=np.void(trap))
     assert np.array_equal(read_strain([path], None).strains["H1"].values, VALUES)
+    # gwpy's own reader would unpickle this attribute.
+    channel = np.bytes_(pickle.dumps(Trap(tmp_path / "sprung"), protocol=0))
+    path = make.hdf5(tmp_path / "old", {"x": VALUES}, x0=START, dx=1 / RATE, channel=channel)
+    assert np.array_equal(read_strain([f"H1:{path}"], None).strains["H1"].values, VALUES)
     assert not (tmp_path / "sprung").exists()
 
 

@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import lal
+import lalframe
 import numpy as np
 import pytest
 from inputs import strain_files as make
@@ -100,6 +102,22 @@ def test_gwf_keeps_any_fractional_start(tmp_path, rng):
         theirs, ours = TimeSeries.read(tmp_path / "a.gwf", "H1:STRAIN"), one(tmp_path / "a.gwf")
         assert theirs.t0.value == ours.start == start
         assert np.array_equal(theirs.value, VALUES) and np.array_equal(ours.values, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("step", "offset", "seconds"),
+    [(0.001953, 0, 16), (0.001954, 0, 16), (1 / RATE, 1e-4, 16), (1 / RATE, 0.25, 17)],
+)
+def test_gwf_keeps_samples_that_do_not_fill_their_frame_exactly(tmp_path, step, offset, seconds):
+    epoch = lal.LIGOTimeGPS(START)
+    frame = lalframe.FrameNew(epoch, seconds, "test", 0, 0, 0)
+    series = lal.CreateREAL8TimeSeries("H1:X", epoch + offset, 0, step, lal.StrainUnit, len(VALUES))
+    series.data.data = VALUES
+    lalframe.FrameAddREAL8TimeSeriesProcData(frame, series)
+    lalframe.FrameWrite(frame, str(tmp_path / "a.gwf"))
+    strain = one(tmp_path / "a.gwf")
+    assert (strain.start, strain.rate) == (START + offset, RATE)
+    assert np.array_equal(strain.values, VALUES)
 
 
 def test_a_series_saved_by_gwpy_keeps_its_channel_and_state_vectors_are_not_strain(tmp_path):

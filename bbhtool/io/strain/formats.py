@@ -8,7 +8,6 @@ import numpy as np
 from bbhtool.io.files import container
 from bbhtool.io.hdf5 import open_hdf5
 from bbhtool.io.isolation import isolated
-from bbhtool.io.strain.hdf5 import Hdf5Source
 from bbhtool.io.strain.source import Source
 from bbhtool.io.strain.text import TextSource
 from bbhtool.io.text import open_text
@@ -21,16 +20,18 @@ def with_source(path: str, work: Callable[[Source], T]) -> T:
     kind = container(path)
     # Damaged numbers overflow and are then masked or refused: NumPy need not say so as well.
     with np.errstate(all="ignore"):
+        # Both import gwpy: slow, so only where it is needed, and here, so that children share it.
         if kind == "gwf":
-            from bbhtool.io.strain.gwf import GwfSource  # here, so that children share the import
+            from bbhtool.io.strain.gwf import GwfSource
 
             return isolated(lambda: work(GwfSource(path)), path, "GWF")
         if kind == "hdf5":
-            return isolated(lambda: _with_hdf5(path, work), path, "HDF5")
+            from bbhtool.io.strain.hdf5 import Hdf5Source
+
+            def on_hdf5() -> T:
+                with open_hdf5(path) as file:
+                    return work(Hdf5Source(file, path))
+
+            return isolated(on_hdf5, path, "HDF5")
         with open_text(path) as stream:
             return work(TextSource(stream, path))
-
-
-def _with_hdf5(path: str, work: Callable[[Source], T]) -> T:
-    with open_hdf5(path) as file:
-        return work(Hdf5Source(file, path))

@@ -1,4 +1,4 @@
-"""Strain in GWF frames, through LALFrame, which is also gwpy's back end.
+"""Strain in GWF frames. gwpy reads the samples, and its back end, LALFrame, lists the contents.
 
 Only ever used in a child process (see `isolation`): the library crashes on damaged files.
 """
@@ -12,6 +12,9 @@ from typing import Any
 
 import lal
 import lalframe
+import numpy as np
+from gwpy.timeseries.io.gwf import lalframe as gwpy_frames
+from gwpy.utils.lal import find_typed_function
 
 from bbhtool.io.files import damaged
 from bbhtool.io.names import split_prefix
@@ -19,16 +22,7 @@ from bbhtool.io.strain.sampling import rate_of_step
 from bbhtool.io.strain.source import Channel, Run, named_like_strain, role_of
 from bbhtool.series import Array, Interval
 
-_VECTORS = {  # the frame format's codes for a vector's type
-    1: "INT2",
-    2: "REAL8",
-    3: "REAL4",
-    4: "INT4",
-    5: "INT8",
-    9: "UINT2",
-    10: "UINT4",
-    11: "UINT8",
-}
+_REAL_VECTORS = (2, 3)  # the frame format's codes for double and single precision
 _FEW_CHANNELS = 50
 
 # The library frees a file's parts in an order of its own, and crashes if Python frees them in
@@ -42,7 +36,7 @@ class GwfSource:
     format = "GWF"
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self.path, self._name = path, _plain_name(path)
         self._samples = lru_cache(maxsize=1)(self._read_frame)
         with self._damage():
             self._parts = lalframe.FrameUFrFileOpen(_plain_name(path), "r")
@@ -76,7 +70,6 @@ class GwfSource:
 
     def _run(self, channel: Channel, frame: int) -> Run:
         part = lalframe.FrameUFrChanRead(self._parts, channel.name, frame)
-        kind = lalframe.FrameUFrChanVectorQueryType(part)
         offset = lalframe.FrameUFrChanQueryTimeOffset(part)
         offset += lalframe.FrameUFrChanVectorQueryStartX(part, 0)
         step = lalframe.FrameUFrChanVectorQueryDx(part, 0)
@@ -86,24 +79,33 @@ class GwfSource:
         bits = re.findall(r"\d+:(\w+)", lalframe.FrameUFrChanVectorQueryUnitY(part) or "")
 
         def read(first: int, stop: int) -> Array:
-            samples = self._samples(channel.name, frame, kind)
+            samples = self._samples(channel.name, frame, offset, count * step)
+            if np.iscomplexobj(samples):
+                raise damaged(self.path, "GWF", f"{channel.name} does not hold real numbers")
             if len(samples) != count:
                 raise damaged(self.path, "GWF", f"{channel.name} has the wrong length")
             return samples[first:stop].copy()
 
         return Run(self._frames[frame][0] + offset, rate, count, read, tuple(bits), warning)
 
-    def _read_frame(self, name: str, frame: int, kind: int) -> Array:
+    def _read_frame(self, name: str, frame: int, offset: float, duration: float) -> Array:
         with self._damage():
-            if kind not in _VECTORS:
-                raise RuntimeError(f"{name} does not hold real numbers")
-            read = getattr(lalframe, f"FrFileRead{_VECTORS[kind]}TimeSeries")
-            return read(self._file, name, frame).data.data
+            if offset < 0 or offset + duration > lalframe.FrFileQueryDt(self._file, frame):
+                # gwpy would drop the samples that an offset or a rounded step puts past the frame.
+                kind = lalframe.FrFileQueryChanType(self._file, name, frame)
+                read = find_typed_function(kind, "FrFileRead", "TimeSeries", module=lalframe)
+                return read(self._file, name, frame).data.data
+            # Given a path, gwpy has LAL take the times from the file's name, and crashes if they
+            # are wrong. A cache entry with no times makes it look inside.
+            entry = lal.CreateCache(1)
+            entry.list.url = self._name
+            start = lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(), self._file, frame) + offset
+            return gwpy_frames.read(entry, [name], start, start + duration)[name].value
 
     def _is_real(self, name: str) -> bool:
         with self._damage():
             part = lalframe.FrameUFrChanRead(self._parts, name, 0)
-            return _VECTORS.get(lalframe.FrameUFrChanVectorQueryType(part), "").startswith("REAL")
+            return lalframe.FrameUFrChanVectorQueryType(part) in _REAL_VECTORS
 
     def _frame_span(self, frame: int) -> Interval:
         start = float(lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(), self._file, frame))
@@ -113,7 +115,7 @@ class GwfSource:
     def _damage(self) -> Iterator[None]:
         try:
             yield
-        except (RuntimeError, MemoryError, OverflowError) as error:
+        except (RuntimeError, ValueError, TypeError, MemoryError, OverflowError) as error:
             raise damaged(self.path, "GWF", f"the frame library says: {error}") from None
 
 

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import h5py
 import numpy as np
+from gwpy.timeseries import TimeSeries
 
 from bbhtool.errors import InputError
 from bbhtool.io.hdf5 import as_number, as_text, datasets, read_array
@@ -20,6 +22,7 @@ _RATES = ("sampling_frequency", "sample_rate", "sampling_rate", "fs")
 _TIMES = ("time_array", "times", "time", "t", "gps")
 _DETECTORS = ("Detector", "detector", "ifo", "instrument")
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0}
+_LONGEST_WHOLE = 1 << 20  # samples: 64 s at 16 kHz
 _BIT_NAMES = {"quality": "DQShortnames", "injections": "InjShortnames"}
 
 
@@ -43,7 +46,9 @@ class Hdf5Source:
 
     def _runs(self, channel: Channel, dataset: h5py.Dataset) -> list[Run]:
         def read(first: int, stop: int) -> Array:
-            return dataset[first:stop]
+            if channel.role != "signal":
+                return dataset[first:stop]
+            return _series(dataset, first, stop).value
 
         where = f"{self.path} ({channel.name})"
         seconds = _SECONDS[_time_unit(dataset)]
@@ -60,6 +65,19 @@ class Hdf5Source:
             start *= seconds
         bits = _bit_names(channel, dataset)
         return [Run(start, checked_rate(rate, where), len(dataset), read, bits, warning)]
+
+
+def _series(dataset: h5py.Dataset, first: int, stop: int) -> TimeSeries:
+    """Samples by gwpy's own readers where they serve, and otherwise sliced into its series.
+
+    Those readers load a whole dataset before they crop it, and unpickle a `channel` in bytes.
+    """
+    attributes = dataset.attrs
+    format = "hdf5.gwosc" if "Xspacing" in attributes else "hdf5" if "dx" in attributes else None
+    if format and len(dataset) <= _LONGEST_WHOLE and isinstance(attributes.get("channel", ""), str):
+        with suppress(Exception):  # they fail in many ways on attributes that they do not expect
+            return TimeSeries.read(dataset.file, path=dataset.name, format=format)[first:stop]
+    return TimeSeries(dataset[first:stop], copy=False)
 
 
 def _is_time_series(name: str, dataset: h5py.Dataset) -> bool:

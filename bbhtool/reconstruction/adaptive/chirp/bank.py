@@ -59,7 +59,7 @@ def _lay_out(data: Data, region: Region) -> tuple[Array, Array]:
     frequencies = np.add.reduceat(data.frequencies, edges) / np.diff(
         edges, append=len(data.frequencies)
     )
-    ringdowns = np.linspace(*np.log(region.ringdowns), 64)
+    ringdowns = np.log(np.geomspace(*region.ringdowns, 64))
     centres = carrier.typical(ringdowns)
     weights = carrier.amplitude(ringdowns, frequencies) ** 2 * power
     weights /= weights.sum(axis=-1, keepdims=True)
@@ -69,7 +69,7 @@ def _lay_out(data: Data, region: Region) -> tuple[Array, Array]:
     ) / 1e-3
     terms = carrier.phase_terms(ringdowns, frequencies)
     directions = np.stack([np.ones_like(by_mass), terms[:, 2], by_mass, terms[:, 1]], axis=-1)
-    factor = np.linalg.qr(directions * np.sqrt(weights)[..., None], mode="r")
+    factor = np.linalg.qr(directions * np.sqrt(weights)[..., None]).R
     per_mass, per_correction = np.abs(factor[:, 2, 2]), np.abs(factor[:, 3, 3])
     density = np.maximum(per_mass / SPACING, 1 / LARGEST_STEP)
     held = np.append(0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(ringdowns)))

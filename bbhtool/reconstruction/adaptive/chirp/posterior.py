@@ -92,10 +92,8 @@ def importance_sample(found: Scan, region: Region, rng: np.random.Generator) -> 
 def _ln_prior(parameters: Array, region: Region) -> Array:
     """Uniform in the time of the peak and in ln(ringdown frequency)."""
     density = carrier.ln_prior(parameters)
-    for column, (low, high) in [
-        (carrier.RINGDOWN, np.log(region.ringdowns)),
-        (carrier.TIME, region.merger_times),
-    ]:
+    limits = {carrier.RINGDOWN: tuple(np.log(region.ringdowns)), carrier.TIME: region.merger_times}
+    for column, (low, high) in limits.items():
         inside = (parameters[:, column] >= low) & (parameters[:, column] <= high)
         density = np.where(inside, density - np.log(high - low), -np.inf)
     return density
