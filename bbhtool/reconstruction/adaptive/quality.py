@@ -14,7 +14,7 @@ from bbhtool.series import Interval
 # A real signal holds detail too weak for a prior to fit, so draws alone would overstate the
 # fidelity. Its SNR² is taken as log-normal, with a median of so much for each degree of freedom
 # fitted plus a share of the signal's. docs/priors.md says how these were calibrated.
-UNRESOLVED = {"burst": (0.55, 0.005), "chirp": (0.04, 0.003), "chirp+wavelets": (0.1, 0.003)}
+UNRESOLVED = {"burst": (0.55, 0.005), "chirp": (0.2, 0.002), "chirp+wavelets": (0.25, 0.002)}
 UNRESOLVED_SCATTER = 0.8
 
 
