@@ -20,6 +20,7 @@ from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
 from bbhtool.noise.conditioning import condition
 from bbhtool.noise.named import named_curve
+from bbhtool.series import NoiseCurve, Strain
 from bbhtool.templates.filtering import default_window, mass_range
 from bbhtool.templates.kerr import mode_frequency
 from bbhtool.templates.matching import Filter
@@ -34,18 +35,33 @@ TIME = 1e9 + 24
 TEACHERS = [(1.0, 0.0), (1.5, 0.5), (2.0, -0.4), (3.0, 0.2), (4.0, -0.1)]
 
 
-def noise_in(names, rng):
+def noise_in(
+    names: list[str], rng: np.random.Generator
+) -> tuple[dict[str, Strain], dict[str, NoiseCurve]]:
     curves = dict.fromkeys(names, named_curve("aligo"))
     return simulate_noise(curves, start=1e9, duration=32, rate=2048, rng=rng), curves
 
 
-def prior_against_projection(count, rng, folder):
-    """Precessing binaries with higher modes, which the prior's five runs lack."""
+def learn(folder: Path) -> str:
     runs = [
         save_run(folder / f"run{n}.txt", *model_strain(*binary, 3000, 0.5))
         for n, binary in enumerate(TEACHERS)
     ]
     execute(["survey", *map(str, runs), "--prior", str(folder / "prior.h5")])
+    return str(folder / "prior.h5")
+
+
+def prior_in_noise(count: int, rng: np.random.Generator, prior: str) -> list[list[str]]:
+    alarms = 0
+    for _ in range(count):
+        noise = list(noise_in(["H1"], rng)[0].values())
+        found = analyse("reconstruct", noise, TIME, method="gaussian", prior=prior, draws=20)
+        alarms += found.measurement.detected
+    return [["`detected` in noise alone with `--prior`", f"{alarms} of {count}", "under 1%"]]
+
+
+def prior_against_projection(count: int, rng: np.random.Generator, prior: str) -> None:
+    """Precessing binaries with higher modes, which the prior's five runs lack."""
     rows = []
     for snr in (10, 20):
         overlaps = []
@@ -60,7 +76,7 @@ def prior_against_projection(count, rng, folder):
             noise, curves = noise_in(["H1"], rng)
             made = inject(noise, binary, TIME + rng.uniform(-0.01, 0.01), curves, snr=snr)
             methods = (
-                {"method": "gaussian", "prior": str(folder / "prior.h5")},
+                {"method": "gaussian", "prior": prior},
                 {"method": "projection", "mass": mass},
             )
             overlaps.append(
@@ -81,7 +97,7 @@ def prior_against_projection(count, rng, folder):
     print_table(["SNR", "Prior from `survey`", "`projection`", "Prior better"], rows)
 
 
-def filter_trials(count, rng):
+def filter_trials(count: int, rng: np.random.Generator) -> list[list[str]]:
     """The template is the true waveform, at 70 suns and a network SNR of 25."""
     times, strain = model_strain(1.2, 0.0, 6000, 0.5)
     wave = Waveform(times, strain.conj())
@@ -104,7 +120,7 @@ def filter_trials(count, rng):
     ]
 
 
-def ringdown_trials(count, rng):
+def ringdown_trials(count: int, rng: np.random.Generator) -> list[list[str]]:
     """One damped sinusoid of SNR near 10, with mass and spin drawn from the prior."""
     covered = 0
     for _ in range(count):
@@ -122,15 +138,17 @@ def ringdown_trials(count, rng):
     return [["True remnant in the ringdown's 90% region", f"{covered} of {count}", "90%"]]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=20, help="cases at each SNR; others get 5x")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
     with tempfile.TemporaryDirectory() as folder:
-        prior_against_projection(options.count, rng, Path(folder))
-    rows = filter_trials(5 * options.count, rng) + ringdown_trials(5 * options.count, rng)
+        prior = learn(Path(folder))
+        prior_against_projection(options.count, rng, prior)
+        rows = prior_in_noise(5 * options.count, rng, prior)
+    rows += filter_trials(5 * options.count, rng) + ringdown_trials(5 * options.count, rng)
     print_table(["Check", "Found", "Expected"], rows)
 
 

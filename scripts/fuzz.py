@@ -2,9 +2,9 @@
 
     python scripts/fuzz.py [--count 2000] [--seed 0] [--only gwf] [--keep FOLDER]
 
-Each copy must end in a result or in an InputError, which is exit status 2. Every fourth goes to
-`inspect`. The others are read as `reconstruct` reads them, and where the numbers differ from the
-sound file's, `reconstruct` runs on them. Copies run in a worker under a cap on memory and time.
+Each copy must end in a result or in an InputError, which is exit status 2. Every fourth also goes
+to `inspect`. Where a copy's numbers differ from the sound file's, `reconstruct` or `survey` runs
+on it. Copies run in a worker under a cap on memory and time.
 """
 
 import argparse
@@ -27,6 +27,7 @@ import lal
 import lalframe
 import numpy as np
 
+from bbhtool.analyses.simulation import Selection, load_simulation
 from bbhtool.cli import execute
 from bbhtool.errors import InputError
 from bbhtool.io.curves import read_curve
@@ -35,6 +36,7 @@ from bbhtool.series import Strain
 
 START, RATE, SECONDS = 1126259446, 512, 8
 TIME = START + 5.0
+SAMPLE_RUN = Path(__file__).parents[1] / "data-samples/simulations/fine.txt"
 MEMORY = 3 << 30  # bytes of address space
 PATIENCE = 60  # seconds for one copy
 ENDINGS = ("same result", "other result", "exit 2", "traceback", "hang", "crash")
@@ -118,6 +120,31 @@ def curve_xml(path: Path) -> None:
     )
 
 
+def simulation_rows() -> np.ndarray:
+    return np.loadtxt(SAMPLE_RUN)[-600:]
+
+
+def simulation_text(path: Path) -> None:
+    np.savetxt(path, simulation_rows(), "%.7g", header="t/M Re(rh22) Im(rh22)")
+
+
+def simulation_table(name: str) -> Callable[[Path], None]:
+    def write(path: Path) -> None:
+        with h5py.File(path, "w") as file:
+            file.create_dataset(name, data=simulation_rows(), compression="gzip")
+
+    return write
+
+
+def simulation_lvcnr(path: Path) -> None:
+    times, real, imaginary = simulation_rows().T
+    parts = {"amp": np.hypot(real, imaginary), "phase": np.unwrap(np.arctan2(imaginary, real))}
+    with h5py.File(path, "w") as file:
+        file.attrs.update(mass1=0.55, mass2=0.45)
+        for part, values in parts.items():
+            file.create_group(f"{part}_l2_m2").update(X=times[::4], Y=values[::4], deg=5)
+
+
 FORMATS = {
     "gwosc-hdf5": gwosc_hdf5,
     "gwpy-hdf5": saved_as("hdf5"),
@@ -129,6 +156,10 @@ FORMATS = {
     "curve-text": curve_text,
     "curve-hdf5": curve_hdf5,
     "curve-xml": curve_xml,
+    "simulation-text": simulation_text,
+    "simulation-sxs": simulation_table("Extrapolated_N2.dir/Y_l2_m2.dat"),
+    "simulation-toolkit": simulation_table("l2_m2_r100.00"),
+    "simulation-lvcnr": simulation_lvcnr,
 }
 
 
@@ -160,6 +191,9 @@ def damage(sound: bytes, rng: np.random.Generator) -> bytes:
 
 
 def numbers(name: str, path: Path) -> bytes:
+    if name.startswith("simulation"):
+        wave = load_simulation(path, Selection(quantity="strain")).waveform
+        return wave.times.tobytes() + wave.values.tobytes()
     if name.startswith("curve"):
         curve = read_curve(str(path), "psd", "H1")
         return curve.frequencies.tobytes() + curve.psd.tobytes()
@@ -167,27 +201,23 @@ def numbers(name: str, path: Path) -> bytes:
     return np.r_[strains["H1"].start, strains["H1"].rate, strains["H1"].values].tobytes()
 
 
+def command(name: str, path: Path) -> list[object]:
+    if name.startswith("simulation"):
+        return ["survey", path, "--quantity", "strain"]
+    strain, psd = path, path.with_name("sound-curve-text")
+    if name.startswith("curve"):
+        strain, psd = path.with_name("sound-gwosc-text"), path
+    options = ["--time", TIME, "--psd", psd, "--method", "bandpass", "--band", 30, 200]
+    return ["reconstruct", f"H1:{strain}", *options, "--no-plots", "-o", path.with_name("out")]
+
+
 def ending(name: str, path: Path, index: int, expected: bytes) -> str:
-    folder = path.parent
     try:
         if index % 4 == 0:
             execute(["inspect", str(path)])
         if numbers(name, path) == expected:
             return "same result"
-        strain, psd = (folder / "sound-gwosc-text", path)
-        if not name.startswith("curve"):
-            strain, psd = path, folder / "sound-curve-text"
-        options = ["--time", TIME, "--psd", psd, "--method", "bandpass", "--band", 30, 200]
-        execute(
-            [
-                "reconstruct",
-                f"H1:{strain}",
-                *map(str, options),
-                "--no-plots",
-                "-o",
-                str(folder / "out"),
-            ]
-        )
+        execute([str(word) for word in command(name, path)])
     except InputError:
         return "exit 2"
     except Exception:

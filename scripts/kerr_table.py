@@ -7,7 +7,7 @@ MODES = [(2, 2, 0), (2, 2, 1), (2, 2, 2), (2, 1, 0), (3, 3, 0), (3, 2, 0), (4, 4
 LOWEST, HIGHEST, DEGREE = -0.9, 0.99, 7
 
 
-def leaver(degree, order, overtone, spins):
+def leaver(degree: int, order: int, overtone: int, spins: np.ndarray) -> np.ndarray:
     """Leaver's frequencies. A negative spin is the mode that runs against the rotation."""
     branches = {}
     for sign in (1, -1):
@@ -16,7 +16,7 @@ def leaver(degree, order, overtone, spins):
     return np.conj([branches[1 if spin >= 0 else -1](abs(spin))[0] for spin in spins])
 
 
-def main():
+def main() -> None:
     nodes = np.linspace(np.sqrt(1 - HIGHEST), np.sqrt(1 - LOWEST), 40)
     for mode in MODES:
         exact = leaver(*mode, np.clip(1 - nodes**2, LOWEST, HIGHEST))

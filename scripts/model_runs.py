@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bbhtool.injection.binary import Binary
+from bbhtool.series import Array
 from bbhtool.templates.harmonics import FACE_ON
 from bbhtool.units import MEGAPARSEC
 
@@ -12,7 +13,7 @@ SAMPLES = Path(__file__).resolve().parents[1] / "data-samples"
 SPACINGS = {"coarse": 2.0, "medium": 1.5, "fine": 1.0}
 
 
-def model_strain(ratio, spin, samples, step):
+def model_strain(ratio: float, spin: float, samples: int, step: float) -> tuple[Array, Array]:
     """Times in M and r h22 / M from IMRPhenomT: `samples` that end 120 M after the peak."""
     spins = (0.0, 0.0, spin)
     binary = Binary(50, ratio, spins, spins, approximant="IMRPhenomT")
@@ -24,13 +25,19 @@ def model_strain(ratio, spin, samples, step):
     return times[kept], (plus - 1j * cross)[kept]
 
 
-def save_run(path, times, strain, title="IMRPhenomT, not a simulation", form="%.12g"):
+def save_run(
+    path: Path,
+    times: Array,
+    strain: Array,
+    title: str = "IMRPhenomT, not a simulation",
+    form: str = "%.12g",
+) -> Path:
     rows = np.column_stack([times, strain.real, strain.imag])
     np.savetxt(path, rows, fmt=form, header=f"{title}\nt/M Re(rh22) Im(rh22)")
     return path
 
 
-def main():
+def main() -> None:
     folder = SAMPLES / "simulations"
     folder.mkdir(exist_ok=True)
     times, strain = model_strain(1.2, 0.0, 2000, 1.0)

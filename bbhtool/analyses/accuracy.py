@@ -1,6 +1,5 @@
 """Is a simulation accurate enough for data analysis? (section VIII)"""
 
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
@@ -13,17 +12,16 @@ from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.simulation import Selection, Simulation, load_alike
 from bbhtool.checks import require_positive
 from bbhtool.errors import InputError
-from bbhtool.io.curves import curves_for
+from bbhtool.io.curves import one_curve
 from bbhtool.io.files import AnyPath
 from bbhtool.reports import accuracy_report
 from bbhtool.series import Interval, NoiseCurve, Progress, no_progress
 from bbhtool.templates import accuracy as measures
 from bbhtool.templates.accuracy import TYPICAL_BINS, Comparison, Pair
 from bbhtool.templates.convergence import richardson
-from bbhtool.templates.filtering import RINGDOWN_FREQUENCY
 from bbhtool.templates.harmonics import matching_azimuth, observed
 from bbhtool.templates.waveform import Waveform
-from bbhtool.units import SOLAR_MASS
+from bbhtool.units import RINGDOWN_FREQUENCY, SOLAR_MASS
 
 MAX_MASSES = 1000
 TYPICAL_SNR = 10.0
@@ -68,7 +66,7 @@ def accuracy(
 ) -> Outcome:
     """Compare each run, from coarse to fine, with the next. `selection` is as in `Selection`."""
     _check_options(runs, mass, snr, resolutions)
-    curve, curve_inputs = _noise_curve(psd, asd)
+    curve, curve_inputs = one_curve(psd, asd)
     chosen = Selection(**selection)
     if len(mass) == 1 and chosen.file_mass is None:
         chosen = replace(chosen, file_mass=mass[0])  # files in seconds are compared as they are
@@ -149,16 +147,6 @@ def _check_options(
                 "--resolutions must fall (grid spacings) or rise (numbers of points) from one run "
                 "to the next. List the runs from coarsest to finest."
             )
-
-
-def _noise_curve(psd: Sequence[str], asd: Sequence[str]) -> tuple[NoiseCurve, list[dict[str, Any]]]:
-    given = [*psd, *asd]
-    if len(given) > 1:
-        raise InputError("accuracy weighs the error with one noise curve. Give one --psd or --asd.")
-    prefix = re.match(r"([A-Z]\d):", given[0]) if given else None
-    detector = prefix[1] if prefix else ""
-    curves, inputs = curves_for([detector], psd if given else ["aligo"], asd)
-    return curves[detector], inputs
 
 
 def _comparable(

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.checks import require_positive
 from bbhtool.errors import InputError
 from bbhtool.injection.binary import Binary
-from bbhtool.io.curves import curves_for
-from bbhtool.io.names import split_spec
-from bbhtool.noise.named import MISSION_YEARS, NAMES, SKY_AVERAGED, SOURCES, named_curve
+from bbhtool.io.curves import one_curve
+from bbhtool.noise.named import MISSION_YEARS, NAMES, SKY_AVERAGED, SOURCES
 from bbhtool.reports import forecast as presented
 from bbhtool.series import Interval, NoiseCurve
 from bbhtool.units import SOLAR_MASS
@@ -52,7 +50,7 @@ def forecast_visibility(
             "--model fh98 has no --spin: its remnant always has 0.98. Use --model imr."
         )
     distance = _distance(distance, redshift)
-    curve, inputs = (curve, []) if curve else _curve(psd, asd)
+    curve, inputs = (curve, []) if curve else one_curve(psd, asd)
     observer = _observer(curve, orientation, band, sky_averaged, mission_years)
     emission = MODELS[model](Binary(masses[0], mass_ratio, (0, 0, spin), (0, 0, spin)))
 
@@ -110,21 +108,6 @@ def _distance(distance: float | None, redshift: float | None) -> float:
         )
     _require_within("The distance", distance, DISTANCES, "Mpc")
     return distance
-
-
-def _curve(psd: Sequence[str], asd: Sequence[str]) -> tuple[NoiseCurve, list[dict[str, Any]]]:
-    specs = [*psd, *asd]
-    if len(specs) > 1:
-        raise InputError(
-            f"A forecast is for one detector, and {len(specs)} noise curves were given. "
-            "Run it once for each."
-        )
-    if not specs:
-        return named_curve("aligo"), []
-    # A prefix picks one curve out of a file that holds several.
-    detector = split_spec(str(specs[0]))[0] or ""
-    curves, inputs = curves_for([detector], psd, asd)
-    return curves[detector], inputs
 
 
 def _observer(

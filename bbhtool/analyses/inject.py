@@ -19,6 +19,7 @@ from bbhtool.injection.sources import Blip, SineGaussian
 from bbhtool.io.strain import write_strain
 from bbhtool.reports.injection_figure import injection_plot
 from bbhtool.series import Interval, Strain
+from bbhtool.units import RINGDOWN_FREQUENCY
 
 TRUTH = "truth.hdf5"
 _NOTABLE_LOSS = 0.02  # of SNR²
@@ -172,8 +173,9 @@ def _signal_warnings(described: Described, base: Background, made: Injection) ->
             f"{power[cut].sum() / power.sum():.0%} of its SNR². Longer data would hold more."
         )
     if 0.1 / source.seconds > strain.rate / 2:
+        ringdown = RINGDOWN_FREQUENCY / source.seconds
         warnings.append(
-            f"The ringdown, near {0.088 / source.seconds:.3g} Hz, is at or past the data's Nyquist "
+            f"The ringdown, near {ringdown:.3g} Hz, is at or past the data's Nyquist "
             f"frequency of {strain.rate / 2:g} Hz, and was filtered out. Use a higher rate."
         )
     return warnings

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bbhtool.arrays import find_runs
 from bbhtool.detectors.geometry import Network
 from bbhtool.noise.psd import running_mean, tile, windowed_spectra
-from bbhtool.noise.sampling import find_runs, without
+from bbhtool.noise.sampling import without
 from bbhtool.noise.segment import Segment
 from bbhtool.series import Array, Interval
 

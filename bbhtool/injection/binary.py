@@ -9,9 +9,10 @@ import lal
 import lalsimulation
 import numpy as np
 
+from bbhtool.arrays import smooth_step
 from bbhtool.checks import require_positive
 from bbhtool.errors import InputError
-from bbhtool.injection.sources import MOST_SAMPLES, Polarizations, oversampled, ramp
+from bbhtool.injection.sources import MOST_SAMPLES, Polarizations, oversampled
 from bbhtool.units import SOLAR_MASS
 
 Spin = tuple[float, float, float]
@@ -108,7 +109,7 @@ class Binary:
         # LAL's models put time zero at the peak, or within a few M of it.
         times = float(plus.epoch) * stretch + np.arange(values.shape[1]) / rate
         first = max(times[0], -lead)
-        taper = ramp(times - first, min(4 / self.frequency_at(-first), -first / 4))
+        taper = smooth_step((times - first) / min(4 / self.frequency_at(-first), -first / 4))
         kept = times >= first
         return Polarizations(times[kept][0], rate, (values * taper)[:, kept])
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from bbhtool.arrays import smooth_step
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.errors import InputError
-from bbhtool.injection.sources import Polarizations, Source, ramp
+from bbhtool.injection.sources import Polarizations, Source
 from bbhtool.noise.inner import noise_weight, norm
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
@@ -108,7 +109,7 @@ def _received(wave: Polarizations, pattern: Array, peak: float, data: Strain) ->
     first = int(position) - _PADDING
     cycles = fft.rfftfreq(size)  # per sample
     spectrum = fft.rfft(pattern @ wave.values, size * factor)[: len(cycles)] / factor
-    anti_alias = ramp(0.5 - cycles, 0.025)
+    anti_alias = smooth_step((0.5 - cycles) / 0.025)
     values = fft.irfft(
         spectrum * anti_alias * np.exp(-2j * np.pi * cycles * (position - first)), size
     )

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bbhtool.arrays import peak_position, smooth_step
 from bbhtool.checks import require_positive
 from bbhtool.errors import InputError
 from bbhtool.series import Array
@@ -86,14 +87,12 @@ class Tabulated:
         # Forecasts import this module, and should not wait for SciPy.
         from scipy.interpolate import CubicSpline
 
-        from bbhtool.templates.waveform import peak_position
-
         given = np.array([self.plus, self.cross])
         known = self.times - self.times[np.argmax(np.hypot(*given))]
         rate = oversampled(rate, 0.5 / np.median(np.diff(known)))
         times = _times(known[0], known[-1], rate)
         # A step at either end would spread power over the whole band.
-        taper = ramp(times - known[0], -0.1 * known[0]) * ramp(known[-1] - times, 0.1 * known[-1])
+        taper = np.prod([smooth_step(10 * (1 - times / end)) for end in known[[0, -1]] if end], 0)
         values = CubicSpline(known, given, axis=1)(times)
         return Polarizations(-peak_position(np.hypot(*values)) / rate, rate, values * taper)
 
@@ -101,13 +100,6 @@ class Tabulated:
 def oversampled(rate: float, highest: float) -> float:
     """`rate`, doubled until its Nyquist frequency reaches `highest`."""
     return float(rate * 2 ** max(np.ceil(np.log2(2 * highest / rate)), 0))
-
-
-def ramp(position: Array, length: float) -> Array:
-    """Rises smoothly from 0 at `position` 0 to 1 at `length`."""
-    if length <= 0:
-        return np.ones_like(position)
-    return np.sin(np.pi / 2 * np.clip(position / length, 0, 1)) ** 2
 
 
 def check_size(duration: float, rate: float) -> None:

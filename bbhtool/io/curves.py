@@ -89,6 +89,22 @@ def curves_for(
     return curves, inputs
 
 
+def one_curve(psd: Sequence[str], asd: Sequence[str]) -> tuple[NoiseCurve, list[dict[str, Any]]]:
+    """The curve of a command that reads no strain, `aligo` by default, and its record."""
+    specs = [*psd, *asd]
+    if len(specs) > 1:
+        raise InputError(
+            f"This command is for one detector, and {len(specs)} noise curves were given. "
+            "Give one --psd or --asd, and run it once for each."
+        )
+    if not specs:
+        return named_curve("aligo"), []
+    # A prefix picks one curve out of a file that holds several.
+    detector = split_spec(os.fspath(specs[0]))[0] or ""
+    curves, inputs = curves_for([detector], psd, asd)
+    return curves[detector], inputs
+
+
 def curve_record(spec: str, curve: NoiseCurve) -> dict[str, Any]:
     """The entry in a report's `inputs` for a curve read from a file."""
     numbers = np.concatenate([curve.frequencies, curve.psd]).astype("<f8")

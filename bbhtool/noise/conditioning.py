@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from bbhtool.arrays import find_runs
 from bbhtool.errors import InputError
 from bbhtool.noise.glitches import Glitch, describe_glitches, find_glitches, merge_glitches
 from bbhtool.noise.layout import Layout, hull, plan_layout
 from bbhtool.noise.psd import Spectrum, estimate_psd
-from bbhtool.noise.sampling import find_runs, resample, without
+from bbhtool.noise.sampling import resample, without
 from bbhtool.noise.screening import UnusableDetector, excess_noise, usable_band
 from bbhtool.noise.segment import Grid, Segment
 from bbhtool.noise.whitening import Whitener

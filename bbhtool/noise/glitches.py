@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from bbhtool.arrays import find_runs
 from bbhtool.noise.layout import hull
 from bbhtool.noise.psd import windowed_spectra
-from bbhtool.noise.sampling import find_runs
 from bbhtool.noise.segment import Grid
 from bbhtool.series import Array, Interval
 

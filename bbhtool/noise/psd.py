@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-from bbhtool.noise.sampling import Run
 from bbhtool.series import Array, Interval, NoiseCurve
 
 FEWEST_AVERAGES = 6.0
@@ -36,7 +35,7 @@ class Spectrum:
 
 
 def estimate_psd(
-    values: Array, rate: float, runs: Sequence[Run], lengths: Sequence[int]
+    values: Array, rate: float, runs: Array, lengths: Sequence[int]
 ) -> Spectrum | None:
     """The one-sided PSD of the `runs` of `values`, or None where they are too short.
 
@@ -65,7 +64,7 @@ def estimate_psd(
     )
 
 
-def tile(runs: Sequence[Run], length: int) -> tuple[Array, float]:
+def tile(runs: Array, length: int) -> tuple[Array, float]:
     """Starts of windows that overlap by about 3/4, and how many independent ones they are worth."""
     starts, averages = [np.zeros(0, int)], 0.0
     for first, last in runs:

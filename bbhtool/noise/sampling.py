@@ -5,17 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from bbhtool.arrays import find_runs, smooth_step
 from bbhtool.noise.segment import Grid
 from bbhtool.series import Array, Interval, Strain
-
-Run = tuple[int, int]
-"""The first sample of a stretch, and the one after its last."""
-
-
-def find_runs(mask: Array) -> list[Run]:
-    """The stretches in which `mask` is true."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [(int(first), int(last)) for first, last in changes.reshape(-1, 2)]
 
 
 def without(usable: Array, times: Array, holes: Sequence[Interval]) -> Array:
@@ -24,11 +16,6 @@ def without(usable: Array, times: Array, holes: Sequence[Interval]) -> Array:
     for start, end in holes:
         usable[np.searchsorted(times, start) : np.searchsorted(times, end)] = False
     return usable
-
-
-def smooth_step(fraction: Array) -> Array:
-    """Rises from 0 to 1 as `fraction` does, with no kink at either end."""
-    return np.sin(np.pi / 2 * np.clip(fraction, 0, 1)) ** 2
 
 
 def resample(
@@ -55,13 +42,6 @@ def resample(
     if not usable.any():
         return np.zeros(grid.size), usable
     return grid.to_series(to_grid(tapered, offset, strain.rate, grid)), usable
-
-
-def taper(times: Array, flat: Interval, outer: Interval) -> Array:
-    """One over `flat`, falling smoothly to zero at the ends of `outer`."""
-    rise = (times - outer[0]) / (flat[0] - outer[0])
-    fall = (outer[1] - times) / (outer[1] - flat[1])
-    return smooth_step(rise) * smooth_step(fall)
 
 
 def to_grid(values: Array, start: float, rate: float, grid: Grid) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
-from bbhtool.noise.sampling import find_runs, smooth_step
+from bbhtool.arrays import find_runs, smooth_step
 from bbhtool.noise.segment import Grid
 from bbhtool.series import Array, Interval, NoiseCurve
 

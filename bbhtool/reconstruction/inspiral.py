@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bbhtool.arrays import smooth_step
 from bbhtool.errors import InputError
-from bbhtool.noise.sampling import smooth_step, to_grid
+from bbhtool.noise.sampling import to_grid
 from bbhtool.noise.segment import Grid, Segment
 from bbhtool.reconstruction.response import Response
 from bbhtool.series import Array, Strain

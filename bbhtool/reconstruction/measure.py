@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from bbhtool.arrays import smooth_step
 from bbhtool.errors import InputError
 from bbhtool.noise.inner import inner, norm, overlap
 from bbhtool.noise.layout import hull
-from bbhtool.noise.sampling import smooth_step, to_grid
+from bbhtool.noise.sampling import to_grid
 from bbhtool.noise.segment import Grid
 from bbhtool.reconstruction.extent import Extent
 from bbhtool.reconstruction.measurement import (

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from bbhtool.noise.sampling import from_grid, taper
+from bbhtool.arrays import taper
+from bbhtool.noise.sampling import from_grid
 from bbhtool.noise.segment import Grid
 from bbhtool.reconstruction.measurement import Band
 from bbhtool.series import Array, Interval, Strain

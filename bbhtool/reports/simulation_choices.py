@@ -7,8 +7,8 @@ from typing import Any
 from bbhtool.reports.content import Table
 
 
-def choices_table(simulations: Sequence[Mapping[str, Any]], key: str = "path") -> Table:
-    rows = [[run[key], run["layout"], " ".join(run["choices"])] for run in simulations]
+def choices_table(simulations: Sequence[Mapping[str, Any]]) -> Table:
+    rows = [[run["path"], run["layout"], " ".join(run["choices"])] for run in simulations]
     return Table("How the simulations were read", ["Simulation", "Layout", "Choices"], rows)
 
 

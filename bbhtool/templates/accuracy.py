@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from bbhtool.arrays import peak_position
 from bbhtool.errors import InputError
 from bbhtool.noise.inner import correlate, inner, noise_weight, norm, overlap
 from bbhtool.reconstruction.solver import solve
 from bbhtool.series import Array, Interval, NoiseCurve
-from bbhtool.templates.waveform import Waveform, peak_position
+from bbhtool.templates.waveform import Waveform
 from bbhtool.units import SOLAR_MASS
 
 MAX_DELTA = 0.01

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.interpolate import CubicSpline
 
-from bbhtool.noise.sampling import smooth_step
+from bbhtool.arrays import smooth_step
 from bbhtool.series import Array
 from bbhtool.templates.waveform import Waveform, window
 

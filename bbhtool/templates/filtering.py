@@ -5,15 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from bbhtool.arrays import smooth_step
 from bbhtool.errors import InputError
-from bbhtool.noise.sampling import smooth_step
 from bbhtool.noise.segment import Grid, Segment
 from bbhtool.series import Array, Interval
 from bbhtool.templates.waveform import Waveform
-from bbhtool.units import SOLAR_MASS
-
-RINGDOWN_FREQUENCY = 0.088
-"""M f of a usual remnant's ringing, for choosing ranges of mass."""
+from bbhtool.units import RINGDOWN_FREQUENCY, SOLAR_MASS
 
 _COARSEST_STEP = 4.0  # M: a ringdown sampled less often would alias
 
@@ -21,9 +18,8 @@ _COARSEST_STEP = 4.0  # M: a ringdown sampled less often would alias
 def mass_range(segment: Segment) -> Interval:
     """The masses, in suns, whose merger falls in the band."""
     low, high = segment.band
-    return RINGDOWN_FREQUENCY / (2 * high * SOLAR_MASS), RINGDOWN_FREQUENCY / (
-        1.5 * low * SOLAR_MASS
-    )
+    mass_at_one_hertz = RINGDOWN_FREQUENCY / SOLAR_MASS
+    return mass_at_one_hertz / (2 * high), mass_at_one_hertz / (1.5 * low)
 
 
 def default_window(mass: float | None) -> Interval:

@@ -11,12 +11,13 @@ import numpy as np
 from scipy import fft, ndimage, special
 from scipy.optimize import minimize_scalar
 
+from bbhtool.arrays import peak_position
 from bbhtool.noise.inner import correlate, norm
 from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction.solver import solve
 from bbhtool.series import Array, Interval
 from bbhtool.templates.filtering import lags_in, spectra_at
-from bbhtool.templates.waveform import Waveform, peak_position
+from bbhtool.templates.waveform import Waveform
 from bbhtool.units import SOLAR_MASS
 
 DISAGREEMENT = 0.01

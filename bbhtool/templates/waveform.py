@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bbhtool.noise.sampling import smooth_step
+from bbhtool.arrays import peak_position, taper
 from bbhtool.series import Array, Interval
 
 Mode = tuple[int, int]
@@ -107,14 +107,4 @@ class Waveform:
 
 def window(times: Array, span: Interval, tapers: Interval) -> Array:
     """One inside `span`, but for a ramp of the given length at each end."""
-    return smooth_step((times - span[0]) / tapers[0]) * smooth_step((span[1] - times) / tapers[1])
-
-
-def peak_position(heights: Array) -> float:
-    """The fractional index of the maximum, from a parabola through three samples."""
-    top = int(np.argmax(heights))
-    if top in (0, len(heights) - 1):
-        return float(top)
-    left, middle, right = heights[top - 1 : top + 2]
-    curvature = left - 2 * middle + right
-    return top + (float((left - right) / (2 * curvature)) if curvature else 0.0)
+    return taper(times, (span[0] + tapers[0], span[1] - tapers[1]), span)

@@ -13,10 +13,8 @@ from bbhtool.reconstruction.residual import energy_in, tile_energies
 from bbhtool.series import Array, Interval
 
 _MOST_NEIGHBOURS = 500  # on each side
-_SILENT = (
-    0.1  # of the noise's power, averaged over `_SILENT_BINS`: Gaussian noise never falls so low
-)
-_SILENT_BINS = 32
+# Averaged over so many bins, Gaussian noise never falls to this share of its power.
+_SILENT_BINS, _SILENT = 32, 0.1
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 from model_runs import SAMPLES, model_strain, save_run
 
 
-def save_model(path, ratio, spin, samples, step):
+def save_model(path: Path, ratio: float, spin: float, samples: int, step: float) -> Path:
     return save_run(path, *model_strain(ratio, spin, samples, step))
 
 
-def main():
+def main() -> None:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -54,12 +54,12 @@ class Campaign:
     def __init__(self, options: argparse.Namespace, pool: ProcessPoolExecutor) -> None:
         self.options, self.pool, self.groups = options, pool, 0
 
-    def run(self, make: Maker, count: int, method: str | None = None) -> list[Trial]:
+    def run(self, make: Maker, count: int) -> list[Trial]:
         self.groups += 1
         seeds = [
             [self.options.seed, self.groups, index] for index in range(self.options.count or count)
         ]
-        trials = self.pool.map(partial(run_one, make, method or self.options.method), seeds)
+        trials = self.pool.map(partial(run_one, make, self.options.method), seeds)
         return list(tqdm(trials, total=len(seeds), leave=False, disable=None))
 
     def binaries(self) -> None:
@@ -82,7 +82,7 @@ class Campaign:
     def loud(self) -> None:
         _print_overlaps(
             {
-                f"{mass} suns, SNR 100": self.run(partial(_binary, mass, 100, PAIR), 4)
+                f"{mass} suns, SNR 100": self.run(partial(_binary, mass, 100, PAIR), 8)
                 for mass in MASSES
             }
         )
@@ -97,25 +97,30 @@ class Campaign:
     def glitches(self) -> None:
         groups = {
             "glitch in H1 or L1": partial(cases.glitch, PAIR),
+            "a glitch in each, at one time": partial(cases.glitch, PAIR, everywhere=True),
             "wave with SNR 11 and 4": _lopsided,
         }
         _print_detections({name: self.run(make, 50) for name, make in groups.items()})
 
     def sky(self) -> None:
-        trials = self.run(partial(_binary, 70, 20, TRIPLE), 120)
-        levels = np.array([trial.sky_level for trial in trials])
-        print_table(
-            ["Injections", "Inside 50%", "Inside 90%", "Median 90% area (deg²)"],
+        groups = {
+            "70 suns, H1 L1 V1": self.run(partial(_binary, 70, 20, TRIPLE), 120),
+            "two independent polarizations, H1 L1 V1": self.run(
+                partial(_burst, cases.noise_burst, TRIPLE), 40
+            ),
+        }
+        levels = {name: np.array([one.sky_level for one in groups[name]]) for name in groups}
+        rows = [
             [
-                [
-                    len(trials),
-                    f"{np.mean(levels <= 0.5):.0%}",
-                    f"{np.mean(levels <= 0.9):.0%}",
-                    np.median([trial.sky_area for trial in trials]),
-                ]
-            ],
-        )
-        figures.sky_coverage(levels, self.options.output / "sky-pp.png")
+                name,
+                len(trials),
+                *(f"{np.mean(levels[name] <= share):.0%}" for share in (0.5, 0.9)),
+                np.median([trial.sky_area for trial in trials]),
+            ]
+            for name, trials in groups.items()
+        ]
+        print_table(["Signal", "Cases", "Inside 50%", "Inside 90%", "Median 90% area (deg²)"], rows)
+        figures.sky_coverage(levels["70 suns, H1 L1 V1"], self.options.output / "sky-pp.png")
 
 
 def _binary(mass: float, snr: float, detectors: tuple[str, ...], rng: np.random.Generator) -> Case:

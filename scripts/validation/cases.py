@@ -83,18 +83,15 @@ def wave(
             return Case(list(made.data.values()), time, list(made.signal.values()), direction)
 
 
-def glitch(detectors: tuple[str, ...], rng: np.random.Generator) -> Case:
-    """A blip or a sine-Gaussian in one detector, with an SNR from 8 to 100."""
-    noise, name = _noise(detectors, rng), str(rng.choice(detectors))
-    source = (
-        Blip(rng.uniform(50, 250), rng.uniform(0, 2 * np.pi))
-        if rng.random() < 0.5
-        else sine_gaussian(rng)
-    )
-    snr = np.exp(rng.uniform(np.log(8), np.log(100)))
-    noise |= inject(
-        {name: noise[name]}, source, MERGER, _curves(detectors), snr=snr, band=BAND
-    ).data
+def glitch(detectors: tuple[str, ...], rng: np.random.Generator, everywhere: bool = False) -> Case:
+    """A blip or a sine-Gaussian with an SNR from 8 to 100, in one detector or one in each."""
+    noise = _noise(detectors, rng)
+    for name in detectors if everywhere else [str(rng.choice(detectors))]:
+        blip = Blip(rng.uniform(50, 250), rng.uniform(0, 2 * np.pi))
+        source = blip if rng.random() < 0.5 else sine_gaussian(rng)
+        snr = np.exp(rng.uniform(np.log(8), np.log(100)))
+        own = {name: noise[name]}
+        noise |= inject(own, source, MERGER, _curves(detectors), snr=snr, band=BAND).data
     return Case(list(noise.values()), MERGER + rng.uniform(-0.02, 0.02))
 
 

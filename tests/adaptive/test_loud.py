@@ -1,41 +1,31 @@
 """Loud and slow signals through the commands, against the injected truth."""
 
+import pytest
+
+AT = ["--time", 1e9, "--no-plots", "-o"]
+
+
+def recover(run, folder, source):
+    run("inject", *source.split(), *AT, folder)
+    files = [folder / "H1.hdf5", folder / "L1.hdf5", "--truth", folder / "truth.hdf5"]
+    return run("network", *files, *AT, folder / "out").report
+
 
 def test_a_binary_at_snr_100(run, tmp_path):
-    options = ["--time", 1e9, "--no-plots", "-o"]
-    run(
-        "inject",
-        "--mass",
-        70,
-        "--mass-ratio",
-        2,
-        "--inclination",
-        0.8,
-        "--snr",
-        100,
-        *options,
-        tmp_path,
-    )
-    files = [tmp_path / "H1.hdf5", tmp_path / "L1.hdf5"]
-    ran = run("network", *files, "--truth", tmp_path / "truth.hdf5", *options, tmp_path / "out")
-    assert ran.report["truth_overlap"] >= 0.99
+    report = recover(run, tmp_path, "--mass 70 --mass-ratio 2 --inclination 0.8 --snr 100")
+    assert report["truth_overlap"] >= 0.99
+
+
+@pytest.mark.parametrize("snr", [300, 1000])
+def test_a_loud_precessing_binary_is_one_wave_and_not_two_glitches(run, tmp_path, snr):
+    source = "--mass 70 --mass-ratio 2 --spin1 0.5 0 0.2 --inclination 1.1 --ra 1 --dec -0.6"
+    report = recover(run, tmp_path, f"{source} --snr {snr}")
+    assert report["detected"] and report["coherent"]
 
 
 def test_the_lisa_case_at_snr_1000(run, tmp_path):
-    options = ["--mass", 1e6, "--psd", "lisa", "--time", 1e9, "--no-plots", "-o"]
-    run(
-        "inject",
-        "--detector",
-        "LISA",
-        "--duration",
-        259200,
-        "--rate",
-        0.1,
-        "--snr",
-        1000,
-        *options,
-        tmp_path,
-    )
+    options = ["--mass", 1e6, "--psd", "lisa", *AT]
+    run("inject", "--duration", 259200, "--rate", 0.1, "--snr", 1000, *options, tmp_path)
     truth = ["--truth", tmp_path / "truth.hdf5"]
     report = run("reconstruct", tmp_path / "LISA.hdf5", *truth, *options, tmp_path / "out").report
     assert report["truth_overlap"] >= 0.995

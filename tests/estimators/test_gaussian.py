@@ -3,10 +3,11 @@ import pytest
 from scipy import stats
 from segments import GRID, at_snr, holding, pulse, silent
 
+from bbhtool.arrays import smooth_step
 from bbhtool.errors import InputError
 from bbhtool.injection.binary import Binary
 from bbhtool.noise.inner import norm, overlap
-from bbhtool.noise.sampling import smooth_step, to_grid
+from bbhtool.noise.sampling import to_grid
 from bbhtool.reconstruction.bases import wavelet_basis
 from bbhtool.reconstruction.extent import Extent
 from bbhtool.reconstruction.gaussian import GaussianPrior, merger_prior, own_prior

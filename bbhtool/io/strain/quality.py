@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from bbhtool.arrays import find_runs
 from bbhtool.io.strain.source import Channel, Run, Source
 from bbhtool.series import Array, Interval, Strain
 
@@ -40,11 +41,6 @@ class Stretch:
     effect: Effect = "unusable"
 
 
-def runs_where(condition: Array) -> Array:
-    """Rows of the first index and the stop of each run of True."""
-    return np.flatnonzero(np.diff(condition, prepend=False, append=False)).reshape(-1, 2)
-
-
 def merged(stretches: list[Stretch]) -> list[Stretch]:
     """In order of time, with those of one reason joined where they touch."""
     joined: list[Stretch] = []
@@ -69,11 +65,11 @@ def bad_samples(strain: Strain) -> list[Stretch]:
     finite = np.isfinite(values)
     # No detector's strain comes near 10⁻⁹, so beside ordinary strain such a value is a marker.
     filler = finite & (sizes > (1e-9 if typical < 1e-14 else 1e100))
-    found = [stretch(i, j, "NaN or infinite samples") for i, j in runs_where(~finite)]
-    found += [stretch(i, j, "filler values") for i, j in runs_where(filler)]
+    found = [stretch(i, j, "NaN or infinite samples") for i, j in find_runs(~finite)]
+    found += [stretch(i, j, "filler values") for i, j in find_runs(filler)]
     if is_noise_free(values):
         return found
-    repeats = runs_where((values[1:] == values[:-1]) & finite[1:] & ~filler[1:]) + np.array([0, 1])
+    repeats = find_runs((values[1:] == values[:-1]) & finite[1:] & ~filler[1:]) + np.array([0, 1])
     for first, stop in repeats[repeats[:, 1] - repeats[:, 0] >= _SHORTEST_ZEROS]:
         if values[first] == 0 and _fades(sizes, first, stop, typical):
             found.append(stretch(first, stop, "a gate", GATE_TAPER))
@@ -142,7 +138,7 @@ def _raised(run: Run, bits: tuple[str, ...], role: str, span: Interval | None) -
             raised = ~is_set if name.startswith("NO_") else is_set
             reason = f"hardware injection {name.removeprefix('NO_')}"
             effect = "injection" if re.search("CBC|BURST|DETCHAR|PEM", name) else "harmless"
-        times = run.span[0] + (first + runs_where(raised)) / run.rate
+        times = run.span[0] + (first + find_runs(raised)) / run.rate
         found += [Stretch(float(start), float(end), reason, effect) for start, end in times]
     return found
 

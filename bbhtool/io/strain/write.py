@@ -37,7 +37,7 @@ def write_strain(
 def add_time_series(
     group: h5py.Group, name: str, values: Array, start: float, rate: float, unit: str = ""
 ) -> h5py.Dataset:
-    """A dataset that gwpy's `TimeSeries.read(file, path=name)` opens, without importing gwpy."""
+    """A dataset that gwpy's `TimeSeries.read(file, path=name)` opens."""
     dataset = group.create_dataset(
         name, data=values, compression="gzip", shuffle=True, fletcher32=True
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bbhtool.noise.sampling import smooth_step
+from bbhtool.arrays import smooth_step
 from bbhtool.noise.segment import Grid
 from bbhtool.reconstruction import solver
 from bbhtool.reconstruction.adaptive.fit import Shape, bulk

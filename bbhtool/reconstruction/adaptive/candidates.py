@@ -7,6 +7,7 @@ Z = Z(response) × ∫ p(direction, polarization) L / L(response).
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ PEAKS = 3  # of the search, compared by their coherent evidence
 SHAPES = 72  # drawn from a posterior
 SHAPES_FOR_SKY = 8
 MOST_ROUNDS = 4
-REFIT_GAIN, SECOND_WAVEFORM_GAIN = 1.5, 3.0  # in ln Z
+REFIT_GAIN, SECOND_WAVEFORM_GAIN, RESTART_MARGIN = 1.5, 3.0, 10.0  # in ln Z
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,28 @@ class Candidate:
     def ln_evidence(self) -> float:
         return self.ln_fitted + (self.sky.ln_gain if self.sky else 0)
 
-    def ln_evidence_alone(self, row: int) -> float:
-        """ln Z of the same fit as a transient in one detector."""
+    @cached_property
+    def ln_evidences_alone(self) -> Array:
+        """ln Z of the same fit as a transient in each detector alone."""
         assert self.subspace is not None
         delays = self.response.delays
-        alone = Response(Response.alone(row, len(delays)).patterns, delays)
-        return (
-            self.ln_fitted
-            + self.subspace.ln_evidence(alone)
-            - self.subspace.ln_evidence(self.response)
-        )
+        patterns = np.eye(len(delays))[..., None]
+        alone = np.array([self.subspace.ln_evidence(Response(one, delays)) for one in patterns])
+        shares = np.maximum(alone, 1) / np.maximum(alone, 1).sum()
+        # What lies beyond the subspace is mostly the cost of the shape, which each detector pays.
+        # For a loud signal it is a gain from fine detail, which the detectors must share.
+        beyond = self.ln_fitted - self.subspace.ln_evidence(self.response)
+        return alone + np.minimum(beyond, beyond * shares)
+
+
+class BurstFit(NamedTuple):
+    response: Response
+    modes: list[Mode]
+    sky: SkyPosterior
+
+    @property
+    def ln_evidence(self) -> float:
+        return pursuit.total_evidence(self.modes) + self.sky.ln_gain
 
 
 @dataclass
@@ -83,6 +96,12 @@ class Fitter:
     @cached_property
     def bursts(self) -> BurstSearch:
         return BurstSearch(self.data, self.region)
+
+    @cached_property
+    def transients(self) -> list[list[Mode]]:
+        """Wavelets fitted to each detector alone."""
+        count = len(self.data)
+        return [self.bursts.pursue(Response.alone(row, count)) for row in range(count)]
 
     def chirp(self) -> Candidate:
         self.progress("chirp", 0.0)
@@ -120,17 +139,10 @@ class Fitter:
         row, response = self._most_coherent(
             search.data, shapes, [peak for _, peak in peaks], single
         )
-        modes = search.pursue(response, peaks[row][0], self._tick("wavelets"))
-
-        sky = None
         if self.network:
-            response, modes, sky = self._settle(response, modes)
-        if sky and response.polarizations == 1:
-            # A wavelet may lie wholly in the polarization that has not been looked at.
-            both, known = sky.best(double=True), pursuit.best_of(modes).parameters
-            more = search.pursue(both, known, self._tick("wavelets"))
-            if pursuit.total_evidence(more) > pursuit.total_evidence(modes) + SECOND_WAVEFORM_GAIN:
-                response, modes, sky = self._settle(both, more)
+            response, modes, sky = self._best_network_fit(response, peaks[row][0])
+        else:
+            modes, sky = search.pursue(response, peaks[row][0], self._tick("wavelets")), None
         self.progress("wavelets", 1.0)
 
         def sample() -> Posterior:
@@ -151,9 +163,32 @@ class Fitter:
             sample,
         )
 
-    def _settle(
-        self, response: Response, modes: list[Mode]
-    ) -> tuple[Response, list[Mode], SkyPosterior]:
+    def _best_network_fit(self, response: Response, wavelets: Array) -> BurstFit:
+        """Start again from each detector's own fit, if those add up to nearly as much."""
+        best = self._network_fit(response, wavelets)
+        alone = np.array([pursuit.total_evidence(modes) for modes in self.transients])
+        for row in np.argsort(-alone)[:2] if (alone > 0).sum() > 1 else ():
+            if best.ln_evidence > alone[alone > 0].sum() + RESTART_MARGIN:
+                break
+            own = pursuit.best_of(self.transients[row]).parameters
+            seen = Response.alone(row, len(alone))
+            sky = self._locate(self.bursts.data, [chirplets.shape(own)], seen, BURST_POLARIZATION)
+            best = max(best, self._network_fit(sky.best(), own), key=lambda fit: fit.ln_evidence)
+        return best
+
+    def _network_fit(self, response: Response, wavelets: Array) -> BurstFit:
+        search, tick = self.bursts, self._tick("wavelets")
+        fit = self._settle(response, search.pursue(response, wavelets, tick))
+        if fit.response.polarizations == 1:
+            # A wavelet may lie wholly in the polarization that has not been looked at.
+            both = fit.sky.best(double=True)
+            more = search.pursue(both, pursuit.best_of(fit.modes).parameters, tick)
+            gain = pursuit.total_evidence(more) - pursuit.total_evidence(fit.modes)
+            if gain > SECOND_WAVEFORM_GAIN:
+                return self._settle(both, more)
+        return fit
+
+    def _settle(self, response: Response, modes: list[Mode]) -> BurstFit:
         """Locate the wavelets and fit them again, until a better direction gains little."""
         search, rounds = self.bursts, 0
         while True:
@@ -166,7 +201,7 @@ class Fitter:
                 rounds > MOST_ROUNDS
                 or sky.subspace.ln_evidence(better) < sky.ln_reference + REFIT_GAIN
             ):
-                return response, modes, sky
+                return BurstFit(response, modes, sky)
             response, modes = better, search.pursue(better, wavelets, self._tick("wavelets"))
 
     def chirp_and_wavelets(self, chirp_alone: Candidate) -> Candidate:
@@ -199,7 +234,7 @@ class Fitter:
         waveform = candidate.best.mean_waveform(self.data.collapse(response))
         search = self.bursts.on(self.data.minus(waveform, response))
         count = len(self.data)
-        loudest = np.argmax([candidate.ln_evidence_alone(row) for row in range(count)])
+        loudest = candidate.ln_evidences_alone.argmax()
         return np.array(
             [
                 -np.inf

@@ -7,8 +7,8 @@ import numpy as np
 from bbhtool.reconstruction.adaptive.burst import pursuit
 from bbhtool.reconstruction.adaptive.candidates import Candidate, Fitter
 from bbhtool.reconstruction.adaptive.fit import ln_sum
-from bbhtool.reconstruction.response import Response
 from bbhtool.reconstruction.result import Coherence
+from bbhtool.reconstruction.vetoes import LEAKAGE
 
 BURST, CHIRP, CHIRP_AND_WAVELETS = "burst", "chirp", "chirp+wavelets"
 PRIOR_WEIGHTS = {
@@ -20,7 +20,7 @@ PRIOR_WEIGHTS = {
 GLITCH_WEIGHTS = {BURST: 1.0, CHIRP: 0.03, CHIRP_AND_WAVELETS: 0.01}
 GLITCH_BESIDE_WAVE = 0.1  # prior odds
 
-# Both are ln Bayes factors. docs/priors.md says how they were calibrated.
+# Both are ln Bayes factors. docs/validation.md has the false-alarm rates that they give.
 DETECTION_THRESHOLD = 3.0
 COHERENCE_THRESHOLD = 1.0
 
@@ -70,7 +70,10 @@ def _coherence(fitter: Fitter, candidates: dict[str, Candidate], ln_signal: floa
     ln_any = np.logaddexp(0, ln_glitches).sum()
     # Π(1 + Z) − 1 leaves out the case of no transient at all.
     ln_bayes = float(ln_signal - ln_any - np.log(max(-np.expm1(-ln_any), 1e-300)))
-    if ln_bayes < 10 and (ln_glitches > 0).sum() > 1:
+    # Precession and calibration leave a little of a loud wave that no single source explains.
+    second_loudest = float(np.sort(ln_glitches)[-2])
+    ln_bayes += LEAKAGE * max(second_loudest, 0)
+    if ln_bayes < 10 and second_loudest > 0:
         # A wave can also arrive beside a glitch, which the unrelated transients explain for free.
         best = max(candidates.values(), key=lambda one: one.ln_evidence)
         ln_bayes += float(
@@ -91,9 +94,8 @@ def _ln_glitch(fitter: Fitter, candidates: dict[str, Candidate], row: int) -> fl
     The network's own fits are offered to it too. Otherwise a loud glitch could pass as a wave
     just because the network's fit of it happened to be the better one.
     """
-    alone = Response.alone(row, len(fitter.data))
     offered = [
-        one.ln_evidence_alone(row) + np.log(GLITCH_WEIGHTS[name])
+        one.ln_evidences_alone[row] + np.log(GLITCH_WEIGHTS[name])
         for name, one in candidates.items()
     ]
-    return float(max(pursuit.total_evidence(fitter.bursts.pursue(alone)), *offered))
+    return float(max(pursuit.total_evidence(fitter.transients[row]), *offered))

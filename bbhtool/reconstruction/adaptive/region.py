@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from bbhtool.arrays import taper
 from bbhtool.errors import InputError
-from bbhtool.noise.sampling import taper
 from bbhtool.noise.segment import Segment
 from bbhtool.reconstruction.result import Hints
 from bbhtool.series import Interval
-from bbhtool.units import SOLAR_MASS
+from bbhtool.units import RINGDOWN_FREQUENCY, SOLAR_MASS
 
-RINGDOWN_CYCLES_PER_MASS = 0.088
 MASS_RANGE = (12.0, 500.0)  # solar masses
 MASS_HINT_FACTOR = 1.6
 TIME_TOLERANCE = 0.05  # seconds
@@ -36,7 +35,7 @@ class Region:
         if hints.mass is not None:
             light, heavy = hints.mass / MASS_HINT_FACTOR, hints.mass * MASS_HINT_FACTOR
             tolerance = max(tolerance, TIME_TOLERANCE_IN_MASSES * hints.mass * SOLAR_MASS)
-        ringdown = RINGDOWN_CYCLES_PER_MASS / SOLAR_MASS
+        ringdown = RINGDOWN_FREQUENCY / SOLAR_MASS
         start, end = min(span[0] for span in segment.valid), max(span[1] for span in segment.valid)
         start, end = max(start, grid.times[0]), min(end, grid.times[-1])
         if hints.window is not None:

@@ -11,7 +11,7 @@ from bbhtool.reconstruction.adaptive.burst import chirplets, cluster
 from bbhtool.reconstruction.adaptive.burst.chirplets import VARIANCE
 from bbhtool.reconstruction.adaptive.burst.cluster import ClusterPrior
 from bbhtool.reconstruction.adaptive.burst.dictionary import Dictionary
-from bbhtool.reconstruction.adaptive.fit import ln_sum, score
+from bbhtool.reconstruction.adaptive.fit import ln_logistic, ln_sum, score
 from bbhtool.reconstruction.adaptive.streams import Stream
 from bbhtool.series import Array
 
@@ -162,7 +162,7 @@ class _Point:
         ) / self.equations[2]
         moment = moment.reshape(-1, len(current))
         trials = np.linspace(-3, 3, 25)[:, None]
-        loudness = cluster.ln_logistic(
+        loudness = ln_logistic(
             current + trials - np.log(cluster.TYPICAL_VARIANCE), cluster.VARIANCE_SCATTER
         )
         gain = loudness - moment.sum(axis=0) * np.exp(-trials) - len(moment) * trials

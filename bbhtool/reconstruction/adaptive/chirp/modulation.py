@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bbhtool.noise.sampling import smooth_step
+from bbhtool.arrays import smooth_step
 from bbhtool.series import Array, Interval
 
 TERMS = (4, 40)  # the fewest and the most; in between, one for every 4 of SNR
