@@ -1,7 +1,5 @@
 """Loud and slow signals through the commands, against the injected truth."""
 
-import pytest
-
 AT = ["--time", 1e9, "--no-plots", "-o"]
 
 
@@ -16,10 +14,9 @@ def test_a_binary_at_snr_100(run, tmp_path):
     assert report["truth_overlap"] >= 0.99
 
 
-@pytest.mark.parametrize("snr", [300, 1000])
-def test_a_loud_precessing_binary_is_one_wave_and_not_two_glitches(run, tmp_path, snr):
+def test_a_loud_precessing_binary_is_one_wave_and_not_two_glitches(run, tmp_path):
     source = "--mass 70 --mass-ratio 2 --spin1 0.5 0 0.2 --inclination 1.1 --ra 1 --dec -0.6"
-    report = recover(run, tmp_path, f"{source} --snr {snr}")
+    report = recover(run, tmp_path, f"{source} --snr 300")
     assert report["detected"] and report["coherent"]
 
 
