@@ -1,5 +1,6 @@
 """The command line. Each command is `command` in the module of its name, imported on use."""
 
+import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -97,7 +98,10 @@ def group() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command line, and exit with its status."""
-    sys.exit(group.main(arguments, prog_name="bbhtool"))
+    try:
+        sys.exit(group.main(arguments, prog_name="bbhtool"))
+    finally:
+        gc.freeze()  # or Python spends half a second on its way out, searching gwpy for cycles
 
 
 def check(arguments: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import bbhtool, measure, print_table
+from measure import bbhtool, compare, measure, print_table
 
 SAMPLES = Path(__file__).resolve().parents[2] / "data-samples"
 
@@ -21,8 +21,8 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for name, arguments in cases.items():
-            bare = measure(bbhtool(*arguments, "-o", folder, "--no-plots"))
-            full = measure(bbhtool(*arguments, "-o", folder))
+            command = bbhtool(*arguments, "-o", folder)
+            bare, full = compare([[*command, "--no-plots"], command])
             count = len(list(Path(folder).glob("*.png")))
             size = Path(folder, "index.html").stat().st_size / 1e6
             rows.append([name, count, bare.seconds, full.seconds - bare.seconds, size])

@@ -1,6 +1,6 @@
 """`reconstruct` on 32 s and on 4096 s of strain at 16 kHz, as GWOSC lays out HDF5 and GWF.
 
-Needs 1.1 GB of temporary disk. The target for HDF5 is 1.3 times the short file's time and memory.
+Needs 0.6 GB of temporary disk. The target for HDF5 is 1.3 times the short file's time and memory.
 """
 
 import tempfile
@@ -10,7 +10,7 @@ import h5py
 import lal
 import lalframe
 import numpy as np
-from measure import bbhtool, measure, print_table
+from measure import bbhtool, compare, print_table
 
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
@@ -58,16 +58,13 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for format, write in ("HDF5", write_hdf5), ("GWF", write_gwf):
-            usages = []
-            for seconds in SHORT, LONG:
-                path = Path(folder, f"strain.{format.lower()}")
+            paths = [Path(folder, str(seconds)) for seconds in (SHORT, LONG)]
+            for path, seconds in zip(paths, (SHORT, LONG), strict=True):
                 write(path, strain(seconds), int(TIME) - seconds // 2)
-                options = ["--method", "projection", "--mass", 70, "--no-plots"]
-                command = bbhtool(
-                    "reconstruct", path, "--time", TIME, *options, "-o", f"{folder}/out"
-                )
-                usage = measure(command)
-                usages.append(usage)
+            options = ["--time", TIME, "--method", "projection", "--mass", 70, "--no-plots"]
+            commands = [bbhtool("reconstruct", one, *options, "-o", f"{folder}/o") for one in paths]
+            usages = compare(commands, repeats=4)
+            for seconds, usage in zip((SHORT, LONG), usages, strict=True):
                 ratios = usage.seconds / usages[0].seconds, usage.megabytes / usages[0].megabytes
                 rows.append([format, seconds, usage.seconds, usage.megabytes, *ratios])
     print_table(

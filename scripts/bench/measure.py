@@ -1,7 +1,6 @@
 """Time whole commands and print Markdown tables, for the benchmarks in this folder."""
 
 import os
-import statistics
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
@@ -34,9 +33,17 @@ def bbhtool(*arguments: object) -> list[str]:
 
 
 def measure(argv: Sequence[object], repeats: int = 3) -> Usage:
-    """Run a command with one BLAS thread: the median time and the largest memory of the runs."""
-    runs = [_run_once([str(word) for word in argv]) for _ in range(repeats)]
-    return Usage(statistics.median(run.seconds for run in runs), max(run.megabytes for run in runs))
+    """Run a command with one BLAS thread: the least time and the largest memory of the runs."""
+    return compare([argv], repeats)[0]
+
+
+def compare(commands: Sequence[Sequence[object]], repeats: int = 5) -> list[Usage]:
+    """The same for commands that take turns, so that a busy spell slows them all alike."""
+    rounds = [[_run_once(list(map(str, argv))) for argv in commands] for _ in range(repeats)]
+    return [
+        Usage(min(run.seconds for run in runs), max(run.megabytes for run in runs))
+        for runs in zip(*rounds, strict=True)
+    ]
 
 
 def _run_once(argv: list[str]) -> Usage:

@@ -3,7 +3,9 @@
 Uses GW150914 where BBHTOOL_TEST_DATA names the real data, and the simulated samples otherwise.
 """
 
+import cProfile
 import os
+import pstats
 import subprocess
 import sys
 import tempfile
@@ -11,11 +13,11 @@ import timeit
 from pathlib import Path
 
 import numpy as np
-from measure import bbhtool, measure, print_table
+from measure import bbhtool, compare, measure, print_table
 from threadpoolctl import threadpool_limits
 
 from bbhtool.analyses.data import load_segment
-from bbhtool.detectors.geometry import Direction, Network
+from bbhtool.detectors.geometry import Network
 from bbhtool.reconstruction import adaptive
 from bbhtool.reconstruction.result import Hints
 
@@ -29,19 +31,28 @@ for index, path in enumerate(paths):
 """
 TIME = 1126259462.42
 DETECTORS = ("H1", "L1", "V1", "K1", "I1")
-SOURCE = Direction(1.0, -0.6)
 
 
-def analysis_seconds(files: list[Path], direction: Direction | None = None) -> float:
-    """From whitened data to draws and map, on one core: the median of three runs."""
+def analysis_seconds(files: list[Path]) -> tuple[float, float]:
+    """From whitened data to draws and map on one core, and the sky's part of that."""
     segment = load_segment(list(map(str, files)), TIME).segment
-    network, hints = Network.at(segment.detectors, TIME), Hints(direction=direction)
+    network = Network.at(segment.detectors, TIME)
 
     def analyse() -> None:
-        adaptive.reconstruct(segment, network, "auto", hints, np.random.default_rng(0))
+        adaptive.reconstruct(segment, network, "auto", Hints(), np.random.default_rng(0))
 
     with threadpool_limits(1):
-        return float(np.median(timeit.repeat(analyse, number=1, repeat=3)))
+        seconds = min(timeit.repeat(analyse, number=1, repeat=5))
+        with cProfile.Profile() as profile:
+            analyse()
+    calls = pstats.Stats(profile)
+    in_sky = sum(
+        cumulative
+        for (file, *_), (*_, callers) in calls.stats.items()
+        for (caller, *_), (*_, cumulative) in callers.items()
+        if Path(file).parent.name == "sky" and Path(caller).parent.name == "adaptive"
+    )
+    return seconds, seconds * in_sky / calls.total_tt
 
 
 def command(files: list[Path], folder: Path) -> list[str]:
@@ -55,8 +66,11 @@ def against_gwpy(folder: Path) -> None:
     else:
         name, kind = "Simulated samples", "hdf5"
         files = sorted((Path(__file__).parents[2] / "data-samples").glob("[HL]1-simulated.hdf5"))
-    by_hand = measure([sys.executable, "-c", BY_HAND, folder, kind, *files])
-    whole, alone = measure(command(files, folder)), analysis_seconds(files)
+    script = [sys.executable, "-c", BY_HAND, folder, kind, *files]
+    (by_hand, whole), (alone, _) = (
+        compare([script, command(files, folder)]),
+        analysis_seconds(files),
+    )
     print_table(
         [name, "Seconds", "Times gwpy's", "MB"],
         [
@@ -76,24 +90,12 @@ def growth(folder: Path) -> None:
     rows = []
     for count, snr in [(2, 10), (2, 20), (2, 50), (2, 100), (3, 20), (4, 20), (5, 20)]:
         names, made = DETECTORS[:count], folder / f"{count}-{snr}"
-        options = [
-            "--mass",
-            70,
-            "--snr",
-            snr,
-            "--time",
-            TIME,
-            "--ra",
-            SOURCE.ra,
-            "--dec",
-            SOURCE.dec,
-        ]
+        options = ["--mass", 70, "--snr", snr, "--time", TIME, "--ra", 1.0, "--dec", -0.6]
         options += [word for name in names for word in ("--detector", name)]
         subprocess.run(bbhtool("inject", *options, "--no-plots", "--quiet", "-o", made), check=True)
         files = [made / f"{name}.hdf5" for name in names]
-        whole, alone = measure(command(files, folder), repeats=1), analysis_seconds(files)
-        sky = alone - analysis_seconds(files, SOURCE)
-        rows.append([count, snr, whole.seconds, alone, round(sky, 2), whole.megabytes])
+        whole = measure(command(files, folder))
+        rows.append([count, snr, whole.seconds, *analysis_seconds(files), whole.megabytes])
     print_table(
         ["Detectors", "SNR", "Command (s)", "Analysis (s)", "Of which the sky (s)", "MB"], rows
     )

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import bbhtool, measure, print_table
+from measure import bbhtool, compare, print_table
 
 BY_HAND = """
 import sys
@@ -25,11 +25,12 @@ def main() -> None:
         path, kind = Path(__file__).parents[2] / "data-samples/H1-simulated.hdf5", "hdf5"
     with tempfile.TemporaryDirectory() as folder:
         command = bbhtool("reconstruct", path, *OPTIONS.split(), "-o", folder)
-        runs = {
-            "gwpy: read, whiten, band-pass": measure([sys.executable, "-c", BY_HAND, path, kind]),
-            "`reconstruct --no-plots`": measure([*command, "--no-plots"]),
-            "`reconstruct`": measure(command),
+        commands = {
+            "gwpy: read, whiten, band-pass": [sys.executable, "-c", BY_HAND, path, kind],
+            "`reconstruct --no-plots`": [*command, "--no-plots"],
+            "`reconstruct`": command,
         }
+        runs = dict(zip(commands, compare(list(commands.values())), strict=True))
     baseline = next(iter(runs.values())).seconds
     print_table(
         [path.name, "Seconds", "Times gwpy's", "MB"],
