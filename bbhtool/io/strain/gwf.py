@@ -19,7 +19,7 @@ from gwpy.utils.lal import find_typed_function
 from bbhtool.io.files import damaged
 from bbhtool.io.names import split_prefix
 from bbhtool.io.strain.sampling import rate_of_step
-from bbhtool.io.strain.source import Channel, Run, named_like_strain, role_of
+from bbhtool.io.strain.source import LONGEST_WHOLE, Channel, Run, named_like_strain, role_of
 from bbhtool.series import Array, Interval
 
 _REAL_VECTORS = (2, 3)  # the frame format's codes for double and single precision
@@ -79,7 +79,7 @@ class GwfSource:
         bits = re.findall(r"\d+:(\w+)", lalframe.FrameUFrChanVectorQueryUnitY(part) or "")
 
         def read(first: int, stop: int) -> Array:
-            samples = self._samples(channel.name, frame, offset, count * step)
+            samples = self._samples(channel.name, frame, offset, step, count)
             if np.iscomplexobj(samples):
                 raise damaged(self.path, "GWF", f"{channel.name} does not hold real numbers")
             if len(samples) != count:
@@ -88,10 +88,13 @@ class GwfSource:
 
         return Run(self._frames[frame][0] + offset, rate, count, read, tuple(bits), warning)
 
-    def _read_frame(self, name: str, frame: int, offset: float, duration: float) -> Array:
+    def _read_frame(self, name: str, frame: int, offset: float, step: float, count: int) -> Array:
         with self._damage():
-            if offset < 0 or offset + duration > lalframe.FrFileQueryDt(self._file, frame):
-                # gwpy would drop the samples that an offset or a rounded step puts past the frame.
+            duration = count * step
+            fits = 0 <= offset <= lalframe.FrFileQueryDt(self._file, frame) - duration
+            # gwpy drops the samples that an offset or a rounded step puts past the frame's end,
+            # and takes several times as long over a long vector.
+            if not fits or count > LONGEST_WHOLE:
                 kind = lalframe.FrFileQueryChanType(self._file, name, frame)
                 read = find_typed_function(kind, "FrFileRead", "TimeSeries", module=lalframe)
                 return read(self._file, name, frame).data.data

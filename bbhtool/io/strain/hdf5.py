@@ -13,7 +13,7 @@ from bbhtool.errors import InputError
 from bbhtool.io.hdf5 import as_number, as_text, datasets, read_array
 from bbhtool.io.names import as_detector, detector_in, split_prefix
 from bbhtool.io.strain.sampling import checked_rate, rate_of_step, runs_of_times
-from bbhtool.io.strain.source import Channel, Run, named_like_strain, role_of
+from bbhtool.io.strain.source import LONGEST_WHOLE, Channel, Run, named_like_strain, role_of
 from bbhtool.series import Array, Interval
 
 _STARTS = ("Xstart", "x0", "start_time", "t0", "gps_start", "GPSstart", "epoch")
@@ -22,7 +22,6 @@ _RATES = ("sampling_frequency", "sample_rate", "sampling_rate", "fs")
 _TIMES = ("time_array", "times", "time", "t", "gps")
 _DETECTORS = ("Detector", "detector", "ifo", "instrument")
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0}
-_LONGEST_WHOLE = 1 << 20  # samples: 64 s at 16 kHz
 _BIT_NAMES = {"quality": "DQShortnames", "injections": "InjShortnames"}
 
 
@@ -74,7 +73,7 @@ def _series(dataset: h5py.Dataset, first: int, stop: int) -> TimeSeries:
     """
     attributes = dataset.attrs
     format = "hdf5.gwosc" if "Xspacing" in attributes else "hdf5" if "dx" in attributes else None
-    if format and len(dataset) <= _LONGEST_WHOLE and isinstance(attributes.get("channel", ""), str):
+    if format and len(dataset) <= LONGEST_WHOLE and isinstance(attributes.get("channel", ""), str):
         with suppress(Exception):  # they fail in many ways on attributes that they do not expect
             return TimeSeries.read(dataset.file, path=dataset.name, format=format)[first:stop]
     return TimeSeries(dataset[first:stop], copy=False)

@@ -14,6 +14,9 @@ Role = Literal["signal", "quality", "injections", "other"]
 TIME_TOLERANCE = 5e-7
 """Seconds within which two GPS times are the same: two steps of a double near 10⁹."""
 
+LONGEST_WHOLE = 1 << 20
+"""The most samples that are left to gwpy's own readers: 64 s at 16 kHz."""
+
 EARLIEST_GPS = 1e8
 """A file whose clock starts before this (1983) counts from an origin of its own."""
 
