@@ -196,5 +196,6 @@ def _draw_in_frequency(labels: list[str], worst: list[Comparison]) -> "Figure":
     axes.set(xlabel="Frequency [Hz]", ylabel="Share below this frequency", xscale="log")
     if len(busy):
         axes.set_xlim(busy[0] / 1.3, busy[-1] * 1.3)
+    style.frequency_ticks(axes.xaxis, axes.get_xlim())
     axes.legend()
     return figure

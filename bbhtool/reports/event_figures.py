@@ -104,8 +104,10 @@ def draw_time_frequency(event: Measurement, name: str) -> "Figure":
     bar = figure.add_axes((low.x1 + 0.02, low.y0, 0.02, high.y1 - low.y0))
     loudest = images[0].get_array().max()
     if loudest > 10 * FULL_SCALE:  # a linear scale would show only a blot
+        from matplotlib.colors import LogNorm  # by the name "log", it fails once gwpy is imported
+
         for image in images:
-            image.set(norm="log", clim=(1, loudest))
+            image.set_norm(LogNorm(1, loudest))
     figure.colorbar(images[0], cax=bar, label="Normalized energy", extend="max")
     return figure
 

@@ -8,8 +8,11 @@ from bbhtool.reports.content import Table
 
 
 def choices_table(simulations: Sequence[Mapping[str, Any]]) -> Table:
-    rows = [[run["path"], run["layout"], " ".join(run["choices"])] for run in simulations]
-    return Table("How the simulations were read", ["Simulation", "Layout", "Choices"], rows)
+    rows = [
+        [run["path"], " ".join([f"Layout: {run['layout']}.", *run["choices"]])]
+        for run in simulations
+    ]
+    return Table("How the simulations were read", ["Simulation", "Choices"], rows)
 
 
 def short_names(paths: Sequence[str]) -> list[str]:

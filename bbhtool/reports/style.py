@@ -50,10 +50,12 @@ def new_figure(
     Fixed `margins` (left, right, bottom and top, in inches) halve the time to draw, because
     matplotlib then need not measure the labels. They suit one column of axes.
     """
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(WIDTH, height), dpi=DPI, layout=None if margins else "constrained")
-    axes = figure.subplots(rows, columns, **subplots)
+    # Importing gwpy swaps in axes of its own, whose legends hide a line's dashes.
+    axes = figure.subplots(rows, columns, subplot_kw={"axes_class": Axes}, **subplots)
     if margins:
         left, right, bottom, top = margins
         box = left / WIDTH, bottom / height, 1 - right / WIDTH, 1 - top / height

@@ -21,9 +21,10 @@ def test_a_loud_precessing_binary_is_one_wave_and_not_two_glitches(run, tmp_path
 
 
 def test_the_lisa_case_at_snr_1000(run, tmp_path):
-    options = ["--mass", 1e6, "--psd", "lisa", *AT]
+    options = ["--mass", 1e6, "--psd", "lisa", "--time", 1e9, "-o"]
     run("inject", "--duration", 259200, "--rate", 0.1, "--snr", 1000, *options, tmp_path)
     truth = ["--truth", tmp_path / "truth.hdf5"]
     report = run("reconstruct", tmp_path / "LISA.hdf5", *truth, *options, tmp_path / "out").report
     assert report["truth_overlap"] >= 0.995
     assert report["detectors"]["LISA"]["residual_p"] > 0.01
+    assert (tmp_path / "out/time_frequency_LISA.png").is_file()  # on a log scale, when so loud
