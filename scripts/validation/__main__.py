@@ -108,6 +108,7 @@ class Campaign:
             "two independent polarizations, H1 L1 V1": self.run(
                 partial(_burst, cases.noise_burst, TRIPLE), 40
             ),
+            "sine-Gaussian, H1 L1 V1": self.run(partial(_burst, cases.sine_gaussian, TRIPLE), 40),
         }
         levels = {name: np.array([one.sky_level for one in groups[name]]) for name in groups}
         rows = [

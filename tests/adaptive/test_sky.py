@@ -140,7 +140,7 @@ def test_the_truth_lies_inside_the_90_percent_region_that_often(rng):
             sky = posterior(ra, dec, ellipse, 18, rng, Polarization(0.7, 0))[1]
             sky.sharpen()
             levels.append(
-                sky_map([sky], np.ones(1)).credible_level(np.array([ra]), np.array([dec]))[0]
+                sky_map([sky], np.ones(1), 1.0).credible_level(np.array([ra]), np.array([dec]))[0]
             )
     # Binomial limits for 40 trials. The second rules out a map that is merely huge.
     assert np.mean(np.array(levels) <= 0.9) >= 0.82

@@ -18,6 +18,9 @@ from bbhtool.series import Progress, no_progress
 SMALLEST_WEIGHT = 0.03  # a prior below this would move the estimate less than the sampling does
 SHAPES_FOR_POLARIZATIONS = 24
 SHAPES_FOR_BAND = 6
+# Real noise is not quite stationary, real binaries precess, and a burst's wavelets were chosen at
+# one direction. Raising a map to these powers restores its coverage (docs/validation.md).
+MAP_TEMPERING = {evidence.CHIRP: 0.8, evidence.CHIRP_AND_WAVELETS: 0.8, evidence.BURST: 0.3}
 
 
 def reconstruct(
@@ -53,7 +56,8 @@ def reconstruct(
     sky = polarizations = direction = delays = None
     if network:
         if hints.direction is None:
-            sky = sky_map(list(skies), np.array(list(skies.values())))
+            tempering = sum(MAP_TEMPERING[name] * share for name, share in found.weights.items())
+            sky = sky_map(list(skies), np.array(list(skies.values())), tempering)
         direction = sky.best if sky else hints.direction
         assert direction is not None
         towards = (

@@ -35,10 +35,6 @@ ROUGH, FINE = (96, 0.05), (400, 0.003)
 DENSITY, SINGLE, DOUBLE, LIKELIHOOD = range(4)
 """Columns of a pixel: ln density, its parts for one and two waveforms, and the best fit."""
 
-# Real noise is not quite stationary, and real sources precess. Raising the map to this power
-# restores its coverage for them; docs/validation.md has the measurement.
-MAP_TEMPERING = 0.8
-
 
 class SkyPosterior:
     """Densities are relative to the evidence at the subspace's own response."""
@@ -173,8 +169,8 @@ class SkyPosterior:
         return responses
 
 
-def sky_map(posteriors: list[SkyPosterior], weights: Array) -> SkyMap:
-    """The weighted mean of several priors' maps."""
+def sky_map(posteriors: list[SkyPosterior], weights: Array, tempering: float) -> SkyMap:
+    """The weighted mean of several priors' maps, raised to the power `tempering`."""
     pixels = posteriors[0].pixels
     if len(posteriors) > 1:
 
@@ -189,7 +185,7 @@ def sky_map(posteriors: list[SkyPosterior], weights: Array) -> SkyMap:
             return mixed
 
         pixels = sky_grid.refine(sky_grid.tile(evaluate, 4), evaluate, *FINE)
-    density = np.exp(MAP_TEMPERING * (pixels.values[:, DENSITY] - pixels.values[:, DENSITY].max()))
+    density = np.exp(tempering * (pixels.values[:, DENSITY] - pixels.values[:, DENSITY].max()))
     density /= density @ pixel_area(pixels.levels)
     best, most_likely = (
         Direction(float(pixels.ra[row]), float(pixels.dec[row]))
