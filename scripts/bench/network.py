@@ -67,10 +67,8 @@ def against_gwpy(folder: Path) -> None:
         name, kind = "Simulated samples", "hdf5"
         files = sorted((Path(__file__).parents[2] / "data-samples").glob("[HL]1-simulated.hdf5"))
     script = [sys.executable, "-c", BY_HAND, folder, kind, *files]
-    (by_hand, whole), (alone, _) = (
-        compare([script, command(files, folder)]),
-        analysis_seconds(files),
-    )
+    by_hand, whole = compare([script, command(files, folder)])
+    alone, _ = analysis_seconds(files)
     print_table(
         [name, "Seconds", "Times gwpy's", "MB"],
         [

@@ -167,7 +167,9 @@ class Fitter:
         """Start again from each detector's own fit, if those add up to nearly as much."""
         best = self._network_fit(response, wavelets)
         alone = np.array([pursuit.total_evidence(modes) for modes in self.transients])
-        for row in np.argsort(-alone)[:2] if (alone > 0).sum() > 1 else ():
+        if (alone > 0).sum() < 2:
+            return best
+        for row in np.argsort(-alone)[:2]:
             if best.ln_evidence > alone[alone > 0].sum() + RESTART_MARGIN:
                 break
             own = pursuit.best_of(self.transients[row]).parameters
