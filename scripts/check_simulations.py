@@ -15,17 +15,17 @@ from model_runs import model_strain, save_run
 
 from bbhtool.analyses.event import analyse
 from bbhtool.cli import execute
+from bbhtool.data.conditioning import condition
+from bbhtool.data.named import named_curve
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
-from bbhtool.noise.conditioning import condition
-from bbhtool.noise.named import named_curve
 from bbhtool.series import NoiseCurve, Strain
-from bbhtool.templates.filtering import default_window, mass_range
-from bbhtool.templates.kerr import mode_frequency
-from bbhtool.templates.matching import Filter
-from bbhtool.templates.ringdown import fit_ringdown
-from bbhtool.templates.waveform import Waveform
+from bbhtool.simulations.filtering import default_window, mass_range
+from bbhtool.simulations.kerr import mode_frequency
+from bbhtool.simulations.matching import Filter
+from bbhtool.simulations.ringdown import fit_ringdown
+from bbhtool.simulations.waveform import Waveform
 from bbhtool.units import SOLAR_MASS
 
 sys.path.append(str(Path(__file__).resolve().parent / "bench"))

@@ -1,4 +1,4 @@
-"""Print the table in bbhtool/templates/kerr.py. Needs `pip install qnm` (Stein, JOSS 4, 1683)."""
+"""Print the table in bbhtool/simulations/kerr.py. Needs `pip install qnm` (Stein, JOSS 4, 1683)."""
 
 import numpy as np
 from qnm.spinsequence import KerrSpinSeq

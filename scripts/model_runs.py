@@ -6,7 +6,7 @@ import numpy as np
 
 from bbhtool.injection.binary import Binary
 from bbhtool.series import Array
-from bbhtool.templates.harmonics import FACE_ON
+from bbhtool.simulations.harmonics import FACE_ON
 from bbhtool.units import MEGAPARSEC
 
 SAMPLES = Path(__file__).resolve().parents[1] / "data-samples"

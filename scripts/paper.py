@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bbhtool import information
+from bbhtool.data.named import named_curve
 from bbhtool.injection.binary import Binary
-from bbhtool.noise.named import named_curve
 from bbhtool.units import MEGAPARSEC, SOLAR_MASS
 from bbhtool.visibility.forecast import YEAR, Forecast, Observer, forecast
 from bbhtool.visibility.models import paper_emission

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bbhtool.cli import execute
-from bbhtool.noise.named import SOURCES, named_curve
+from bbhtool.data.named import SOURCES, named_curve
 
 FOLDER = Path(__file__).resolve().parent.parent / "data-samples"
 DETECTORS = ("H1", "L1", "V1")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbhtool.noise.segment import Grid, Segment
+from bbhtool.data.segment import Grid, Segment
 
 GRID = Grid(reference=1e9, start=-1.0, rate=1024.0, size=2048)
 

@@ -16,11 +16,11 @@ from bbhtool.io.curves import one_curve
 from bbhtool.io.files import AnyPath
 from bbhtool.reports import accuracy_report
 from bbhtool.series import Interval, NoiseCurve, Progress, no_progress
-from bbhtool.templates import accuracy as measures
-from bbhtool.templates.accuracy import TYPICAL_BINS, Comparison, Pair
-from bbhtool.templates.convergence import richardson
-from bbhtool.templates.harmonics import matching_azimuth, observed
-from bbhtool.templates.waveform import Waveform
+from bbhtool.simulations import accuracy as measures
+from bbhtool.simulations.accuracy import TYPICAL_BINS, Comparison, Pair
+from bbhtool.simulations.convergence import richardson
+from bbhtool.simulations.harmonics import matching_azimuth, observed
+from bbhtool.simulations.waveform import Waveform
 from bbhtool.units import RINGDOWN_FREQUENCY, SOLAR_MASS
 
 MAX_MASSES = 1000

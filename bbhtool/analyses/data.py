@@ -2,37 +2,22 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bbhtool.data.conditioning import condition, describe_dropped
+from bbhtool.data.event import EventData
+from bbhtool.data.layout import GROUND_GRID, GROUND_READ, Layout, check_hints, hull, plan_layout
 from bbhtool.errors import InputError
 from bbhtool.io.curves import curves_for
 from bbhtool.io.strain import StrainSet, read_strain
-from bbhtool.noise.conditioning import Conditioned, condition, describe_dropped
-from bbhtool.noise.layout import GROUND_GRID, GROUND_READ, Layout, check_hints, hull, plan_layout
-from bbhtool.noise.segment import Segment
-from bbhtool.reconstruction.extent import Extent
+from bbhtool.models.linear.extent import Extent
 from bbhtool.series import Array, Interval, NoiseCurve, Progress, Strain, no_progress
 
 Source = str | Strain
 """A file as on the command line, or strain that is already in memory."""
-
-
-@dataclass(frozen=True)
-class Loaded:
-    """Whitened data, with its part of an outcome."""
-
-    conditioned: Conditioned
-    time: float  # GPS, as given or looked up
-    inputs: list[dict[str, Any]]
-    warnings: list[str]
-    dropped: Mapping[str, str]  # why, for each detector that was given and is not used
-
-    @property
-    def segment(self) -> Segment:
-        return self.conditioned.segment
 
 
 def load_segment(
@@ -54,7 +39,7 @@ def load_segment(
     single: bool = False,
     detectors: Sequence[str] = (),
     progress: Progress = no_progress,
-) -> Loaded:
+) -> EventData:
     """Read the strain around the event and whiten it.
 
     `curves` are noise curves in memory, and win over `psd` and `asd`. `single` insists on one
@@ -98,7 +83,12 @@ def load_segment(
     )
     warnings += describe_dropped(found.dropped) + found.warnings + list(conditioned.warnings)
     dropped = {**found.dropped, **conditioned.dropped}
-    return Loaded(conditioned, time, [*found.inputs, *curve_inputs], warnings, dropped)
+    return replace(
+        conditioned,
+        inputs=(*found.inputs, *curve_inputs),
+        warnings=tuple(warnings),
+        dropped=dropped,
+    )
 
 
 def record_array(name: str, values: Array) -> dict[str, Any]:

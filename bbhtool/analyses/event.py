@@ -8,19 +8,19 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
-from bbhtool.analyses.data import Loaded, Source, load_segment
+from bbhtool.analyses.data import Source, load_segment
 from bbhtool.analyses.event_methods import Estimator, settle_extent
 from bbhtool.analyses.event_request import FLAT, Request
 from bbhtool.analyses.outcome import Outcome
+from bbhtool.data.event import EventData
+from bbhtool.data.network import as_network
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.errors import InputError
+from bbhtool.inference.assess import Measurement, assess
 from bbhtool.io.cross_spectra import read_cross_spectra
 from bbhtool.io.skymap import write_skymap
 from bbhtool.io.waveforms import waveform_files
-from bbhtool.reconstruction.bases import DEFAULT_WAVELET
-from bbhtool.reconstruction.measure import measure
-from bbhtool.reconstruction.measurement import Measurement
-from bbhtool.reconstruction.scene import Scene
+from bbhtool.models.linear.bases import DEFAULT_WAVELET
 from bbhtool.reports.event_figures import event_plots
 from bbhtool.reports.event_report import event_results, event_tables
 from bbhtool.reports.event_summary import event_summary, event_warnings
@@ -54,14 +54,12 @@ def analyse(
     custom = describe_detectors(request.geometry)
     cross_spectra, cross_inputs = read_cross_spectra(request.csd)
 
-    def prepare(cover: Interval | None = None) -> tuple[Loaded, Estimator]:
+    def prepare(cover: Interval | None = None) -> tuple[EventData, Estimator]:
         loaded = _load(command, files, time, request, cover, progress)
         spectra = {
             pair: one for pair, one in cross_spectra.items() if not set(pair) & set(loaded.dropped)
         }
-        return loaded, Estimator(
-            request, Scene.arrange(loaded.conditioned, custom, spectra), progress
-        )
+        return loaded, Estimator(request, as_network(loaded, custom, spectra), progress)
 
     # Sums split over threads round differently, and a search can amplify that.
     with threadpool_limits(1):
@@ -71,10 +69,10 @@ def analyse(
             loaded, estimator = prepare(LONG_INSPIRAL)
             found = estimator.run()
         scene, extent, flat = estimator.scene, estimator.extent, request.method in FLAT
-        measurement = measure(scene, request.method, found, extent, flat, estimator.truth)
+        measurement = assess(scene, request.method, found, extent, flat, estimator.truth)
         slides = estimator.slides() if request.slides else None
 
-    warnings = [*loaded.warnings, *scene.warnings, *estimator.warnings]
+    warnings = [*scene.warnings, *estimator.warnings]
     outcome = Outcome(
         command,
         event_results(measurement, request.direction, slides),
@@ -96,7 +94,7 @@ def _load(
     request: Request,
     cover: Interval | None,
     progress: Progress,
-) -> Loaded:
+) -> EventData:
     single, fixed = command == "reconstruct", request.has_fixed_extent
     if single and (request.method == "gursel-tinto" or request.direction or request.slides):
         raise InputError(
@@ -132,7 +130,7 @@ def _load(
     return loaded
 
 
-def _settings(request: Request, loaded: Loaded) -> dict[str, Any]:
+def _settings(request: Request, loaded: EventData) -> dict[str, Any]:
     grid = loaded.segment.grid
     settings: dict[str, Any] = {
         "time": loaded.time,
@@ -141,7 +139,7 @@ def _settings(request: Request, loaded: Loaded) -> dict[str, Any]:
         "analysed_band": loaded.segment.band,
     }
     if request.has_fixed_extent and not request.gaussian:
-        extent = settle_extent(request, loaded.conditioned.layout)
+        extent = settle_extent(request, loaded.layout)
         settings |= {"window": extent.window, "band": extent.band}
         if request.method in ("projection", "gaussian"):
             settings["wavelet"] = request.wavelet or DEFAULT_WAVELET

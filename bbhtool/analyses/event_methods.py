@@ -7,24 +7,23 @@ import numpy as np
 
 from bbhtool.analyses.data import record_array
 from bbhtool.analyses.event_request import Request, Signals
+from bbhtool.data.event import EventData
+from bbhtool.data.layout import Layout
 from bbhtool.errors import InputError
 from bbhtool.io.strain import read_strain
-from bbhtool.noise.layout import Layout
-from bbhtool.reconstruction.bandpass import bandpass
-from bbhtool.reconstruction.bases import DEFAULT_WAVELET, DenseBasis, require_bins
-from bbhtool.reconstruction.extent import Extent, choose_extent
-from bbhtool.reconstruction.gaussian import merger_prior, own_prior
-from bbhtool.reconstruction.inspiral import join_inspiral
-from bbhtool.reconstruction.linear import Problem, fit
-from bbhtool.reconstruction.measurement import SEARCHING
-from bbhtool.reconstruction.projection import projection
-from bbhtool.reconstruction.response import Response
-from bbhtool.reconstruction.result import Hints, Reconstruction
-from bbhtool.reconstruction.scene import Scene
+from bbhtool.models.linear.bandpass import bandpass
+from bbhtool.models.linear.bases import DEFAULT_WAVELET, DenseBasis, require_bins
+from bbhtool.models.linear.extent import Extent, choose_extent
+from bbhtool.models.linear.fit import Problem, fit
+from bbhtool.models.linear.gaussian import merger_prior, own_prior
+from bbhtool.models.linear.inspiral import join_inspiral
+from bbhtool.models.linear.projection import projection
+from bbhtool.models.reconstruction import SEARCHING, Hints, Reconstruction
+from bbhtool.models.response import Response
 from bbhtool.series import Progress, Strain
 
 if TYPE_CHECKING:  # the searches take a while to import, and a linear fit may not need them
-    from bbhtool.reconstruction.adaptive import Slides
+    from bbhtool.inference.adaptive import Slides
 
 MAX_DRAWN_VALUES = 2**27  # over all rows: a gigabyte
 # A survey's prior is fitted in mass, time and size, which noise can also profit from.
@@ -48,7 +47,7 @@ def settle_extent(request: Request, layout: Layout) -> Extent:
 class Estimator:
     """One request on one scene. `inputs` and `warnings` grow with the files that it reads."""
 
-    def __init__(self, request: Request, scene: Scene, progress: Progress) -> None:
+    def __init__(self, request: Request, scene: EventData, progress: Progress) -> None:
         self.request, self.scene, self.progress = request, scene, progress
         self.rng = np.random.default_rng(request.seed)
         self.draws = request.draws or Hints.draws
@@ -60,7 +59,7 @@ class Estimator:
                 f"--draws {self.draws} over {scene.segment.grid.duration:g} s would take more "
                 f"than a gigabyte. Use at most {MAX_DRAWN_VALUES // per_draw}."
             )
-        layout = scene.conditioned.layout
+        layout = scene.layout
         asked = settle_extent(request, layout)
         self.extent = choose_extent(layout, scene.segment.band, asked.window, asked.band)
         window = asked.window if request.has_fixed_extent else request.window
@@ -90,11 +89,11 @@ class Estimator:
         if request.method not in SEARCHING or request.window or request.mass:
             return False
         first_second = grid.to_sigmas(found.signal.estimate * segment.weight)[:, : round(grid.rate)]
-        more_data = self.scene.conditioned.layout.ground and earliest < grid.start - 1
+        more_data = self.scene.layout.ground and earliest < grid.start - 1
         return found.detected and more_data and np.sum(first_second**2) > LOUD_START
 
     def slides(self) -> "Slides":
-        from bbhtool.reconstruction.adaptive import time_slides
+        from bbhtool.inference.adaptive import time_slides
 
         request, scene = self.request, self.scene
         if scene.network is None:
@@ -111,7 +110,7 @@ class Estimator:
 
     def _read_signals(self, signals: Signals, option: str) -> dict[str, Strain]:
         """Noise-free strain around the event, in which zeros are zeros."""
-        grid, names = self.scene.surroundings.grid, self.scene.conditioned.segment.detectors
+        grid, names = self.scene.surroundings.grid, self.scene.by_detector.detectors
         if not isinstance(signals, str):
             self.inputs += [record_array(option.strip("-"), one.values) for one in signals]
             return {strain.detector: strain for strain in signals}
@@ -132,7 +131,7 @@ class Estimator:
         return dict(found.strains)
 
     def _search(self, method: str, hints: Hints) -> Reconstruction:
-        from bbhtool.reconstruction.adaptive import reconstruct
+        from bbhtool.inference.adaptive import reconstruct
 
         return reconstruct(
             self.scene.segment, self.scene.network, method, hints, self.rng, self.progress
@@ -152,7 +151,7 @@ class Estimator:
         if request.prior:
             return self._survey_prior(request.prior, response)
         assert request.mass is not None
-        doubt, inspiral = self.scene.conditioned.layout.doubt, None
+        doubt, inspiral = self.scene.layout.doubt, None
         if request.inspiral:
             strains = self._read_signals(request.inspiral, "--inspiral")
             inspiral = join_inspiral(strains, segment, response, extent.window[1])
@@ -177,7 +176,7 @@ class Estimator:
 
     def _survey_prior(self, path: str, response: Response) -> Reconstruction:
         from bbhtool.io.prior import read_prior
-        from bbhtool.templates.prior import fit_prior
+        from bbhtool.simulations.prior import fit_prior
 
         request, segment = self.request, self.scene.segment
         prior, record = read_prior(path)

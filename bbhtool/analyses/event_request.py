@@ -7,8 +7,8 @@ from typing import Any
 
 from bbhtool.detectors.geometry import Direction
 from bbhtool.errors import InputError
-from bbhtool.reconstruction.gaussian import GaussianPrior
-from bbhtool.reconstruction.measurement import SEARCHING
+from bbhtool.models.linear.gaussian import GaussianPrior
+from bbhtool.models.reconstruction import SEARCHING
 from bbhtool.series import Interval, NoiseCurve, Strain
 
 FLAT = ("projection", "bandpass", "gursel-tinto")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.checks import require_positive
+from bbhtool.data.named import MISSION_YEARS, NAMES, SKY_AVERAGED, SOURCES
 from bbhtool.errors import InputError
 from bbhtool.injection.binary import Binary
 from bbhtool.io.curves import one_curve
-from bbhtool.noise.named import MISSION_YEARS, NAMES, SKY_AVERAGED, SOURCES
 from bbhtool.reports import forecast as presented
 from bbhtool.series import Interval, NoiseCurve
 from bbhtool.units import SOLAR_MASS

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from bbhtool.data.conditioning import condition
+from bbhtool.data.named import MISSION_YEARS, named_curve
+from bbhtool.data.sites import find_sites
 from bbhtool.detectors.geometry import Detector, Network
-from bbhtool.detectors.sites import find_sites
 from bbhtool.errors import InputError
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.io.curves import curves_for
 from bbhtool.io.names import as_detector
 from bbhtool.io.strain import read_strain
-from bbhtool.noise.conditioning import condition
-from bbhtool.noise.named import MISSION_YEARS, named_curve
 from bbhtool.series import NoiseCurve, Strain
 
 SPACE = "LISA"

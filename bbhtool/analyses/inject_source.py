@@ -9,7 +9,7 @@ import numpy as np
 
 from bbhtool.errors import InputError
 from bbhtool.injection.binary import Binary, Spin
-from bbhtool.injection.sources import SineGaussian, Source, Tabulated
+from bbhtool.injection.sources import SineGaussian, Tabulated, WaveSource
 from bbhtool.io.files import container
 from bbhtool.io.text import read_table
 from bbhtool.units import MEGAPARSEC, SOLAR_MASS
@@ -83,7 +83,7 @@ class SignalOptions:
 class Described:
     """A source, with its part of an outcome."""
 
-    source: Source
+    source: WaveSource
     words: str
     snr: float | None  # to scale it to
     distance: float | None = None  # Mpc at which `source` stands, where that has a meaning
@@ -118,7 +118,7 @@ def describe(options: SignalOptions, default_mass: float, lowest: float) -> Desc
 def _simulation(options: SignalOptions, snr: float | None, distance: float) -> Described:
     """h+ − i hx = Σ h_lm Y_lm, over the modes up to l = 4."""
     from bbhtool.analyses.simulation import Selection, load_simulation
-    from bbhtool.templates.harmonics import with_mirror_modes
+    from bbhtool.simulations.harmonics import with_mirror_modes
 
     assert options.waveform and options.mass
     run = load_simulation(options.waveform, Selection(quantity=options.quantity), highest_degree=4)

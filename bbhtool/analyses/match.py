@@ -10,23 +10,24 @@ from threadpoolctl import threadpool_limits
 from bbhtool import information
 from bbhtool.analyses.data import Source, load_segment
 from bbhtool.analyses.outcome import Outcome
-from bbhtool.analyses.ringdown import Peak, measure_ringdown
+from bbhtool.analyses.ringdown import MergerPeak, measure_ringdown
 from bbhtool.analyses.simulation import Selection, Simulation, load_simulation
+from bbhtool.data.event import EventData
+from bbhtool.data.network import as_network
+from bbhtool.data.segment import Segment
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.errors import InputError
+from bbhtool.gaussian import overlap
+from bbhtool.inference import adaptive
+from bbhtool.inference.residual import residual_p
 from bbhtool.io.files import AnyPath
-from bbhtool.noise.inner import overlap
-from bbhtool.noise.segment import Segment
-from bbhtool.reconstruction import adaptive
-from bbhtool.reconstruction.residual import residual_p
-from bbhtool.reconstruction.result import Hints, Reconstruction
-from bbhtool.reconstruction.scene import Scene
+from bbhtool.models.reconstruction import Hints, Reconstruction
 from bbhtool.reports import match_report, ringdown_report
 from bbhtool.series import Array, Interval, NoiseCurve, Progress, no_progress
-from bbhtool.templates.accuracy import TYPICAL_BINS
-from bbhtool.templates.filtering import default_window, mass_range
-from bbhtool.templates.matching import DISAGREEMENT, Filter, Fit, Halves, Profile
-from bbhtool.templates.spacing import nearest_neighbours
+from bbhtool.simulations.accuracy import TYPICAL_BINS
+from bbhtool.simulations.filtering import default_window, mass_range
+from bbhtool.simulations.matching import DISAGREEMENT, Filter, Fit, Halves, Profile
+from bbhtool.simulations.spacing import nearest_neighbours
 from bbhtool.units import SOLAR_MASS
 
 _SELECTION = {field.name for field in fields(Selection)}
@@ -67,12 +68,12 @@ def match(
     runs = [load_simulation(path, selection) for path in template]
     with threadpool_limits(1):
         loaded = load_segment(files, time, mass=mass, window=window, progress=progress, **options)
-        scene = Scene.arrange(loaded.conditioned, describe_detectors(geometry or {}))
+        scene = as_network(loaded, describe_detectors(geometry or {}))
         segment = scene.segment
         hints = Hints(window=window, mass=mass, draws=20)
         rng = np.random.default_rng(seed)
         free = adaptive.reconstruct(segment, scene.network, method, hints, rng, progress)
-        warnings = [*loaded.warnings, *scene.warnings, *(w for run in runs for w in run.warnings)]
+        warnings = [*scene.warnings, *(w for run in runs for w in run.warnings)]
         matched = _filter_all(runs, scene, mass, window, progress, warnings)
         rows = [_row(one, scene, free) for one in matched]
         results: dict[str, Any] = {
@@ -115,7 +116,7 @@ def match(
 
 def _filter_all(
     runs: Sequence[Simulation],
-    scene: Scene,
+    scene: EventData,
     mass: float | None,
     window: Interval | None,
     progress: Progress,
@@ -148,10 +149,10 @@ def _filter_all(
     return matched
 
 
-def _row(one: _Matched, scene: Scene, free: Reconstruction) -> dict[str, Any]:
+def _row(one: _Matched, scene: EventData, free: Reconstruction) -> dict[str, Any]:
     segment, fit = scene.segment, one.fit
     signal, span = one.filter.signal(fit), one.filter.span(fit)
-    unit = scene.conditioned.layout.unit
+    unit = scene.layout.unit
     # A short template must answer for the signal that it leaves out, too.
     tested = (min(span[0], free.span[0]), max(span[1], free.span[1])) if free.detected else span
     chances = [
@@ -232,9 +233,9 @@ def _spacing(matched: list[_Matched], segment: Segment) -> dict[str, Any]:
     }
 
 
-def _peak(matched: list[_Matched], segment: Segment, free: Reconstruction) -> Peak | None:
+def _peak(matched: list[_Matched], segment: Segment, free: Reconstruction) -> MergerPeak | None:
     """From the best template that merges, else from the reconstruction. None with no signal."""
     for one in matched:
         if one.run.waveform.merges and one.fit.significant:
-            return Peak.of_template(one.filter, one.fit)
-    return Peak.of_reconstruction(segment, free) if free.detected else None
+            return MergerPeak.of_template(one.filter, one.fit)
+    return MergerPeak.of_reconstruction(segment, free) if free.detected else None

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from bbhtool.data.segment import Grid, Segment
 from bbhtool.errors import InputError
-from bbhtool.noise.segment import Grid, Segment
-from bbhtool.reconstruction.result import Reconstruction
+from bbhtool.models.reconstruction import Reconstruction
 from bbhtool.series import Array
-from bbhtool.templates.matching import Filter, Fit
-from bbhtool.templates.ringdown import Ringdown, fit_ringdown
-from bbhtool.templates.waveform import TYPICAL_PEAK_FREQUENCY, Waveform
+from bbhtool.simulations.matching import Filter, Fit
+from bbhtool.simulations.ringdown import RingdownFit, fit_ringdown
+from bbhtool.simulations.waveform import TYPICAL_PEAK_FREQUENCY, Waveform
 from bbhtool.units import SOLAR_MASS
 
 DEFAULT_DELAY = 10.0
@@ -26,7 +26,7 @@ _TOLERATED_BIAS = 1.5
 
 
 @dataclass(frozen=True)
-class Peak:
+class MergerPeak:
     """The peak of the strain's envelope in each detector."""
 
     times: list[float]  # seconds from the grid's reference
@@ -35,14 +35,14 @@ class Peak:
     source: str
 
     @classmethod
-    def of_template(cls, placed: Filter, fit: Fit) -> "Peak":
+    def of_template(cls, placed: Filter, fit: Fit) -> "MergerPeak":
         weight = placed.segment.weight
         strain = np.divide(placed.signal(fit), np.where(weight > 0, weight, np.inf))
         heights = [_envelope(placed.segment.grid, row).amplitude.max() for row in strain]
         return cls(list(fit.times), heights, fit.mass, "template")
 
     @classmethod
-    def of_reconstruction(cls, segment: Segment, free: Reconstruction) -> "Peak":
+    def of_reconstruction(cls, segment: Segment, free: Reconstruction) -> "MergerPeak":
         """The loudest detector times the peak, and the arrival delays carry it to the others."""
         envelopes = [_envelope(segment.grid, row) for row in free.signal.estimate]
         loudest = int(np.argmax(free.detector_snrs))
@@ -58,8 +58,8 @@ class Peak:
 
 
 def measure_ringdown(
-    segment: Segment, peak: Peak, after: float | None, warnings: list[str]
-) -> tuple[Ringdown, dict[str, Any]]:
+    segment: Segment, peak: MergerPeak, after: float | None, warnings: list[str]
+) -> tuple[RingdownFit, dict[str, Any]]:
     """The posterior from `after` seconds past the peak, and its part of the report."""
     seconds = peak.mass * SOLAR_MASS
     if after is not None and not 0 <= after <= _LATEST * seconds:
@@ -69,7 +69,7 @@ def measure_ringdown(
         )
     masses = peak.mass / _MASS_REACH, peak.mass * _MASS_REACH
 
-    def fit_from(delay: float) -> Ringdown:
+    def fit_from(delay: float) -> RingdownFit:
         starts = [time + delay for time in peak.times]
         return fit_ringdown(segment, starts, peak.amplitudes, masses)
 

@@ -21,10 +21,10 @@ from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
 from bbhtool.io.simulations import read_simulation
 from bbhtool.io.simulations.samples import FEWEST_SAMPLES, require_whole
-from bbhtool.io.simulations.source import Extraction, Source
-from bbhtool.templates import conditioning
-from bbhtool.templates.harmonics import observed
-from bbhtool.templates.waveform import Mode, Waveform
+from bbhtool.io.simulations.source import Extraction, SimulationFile
+from bbhtool.simulations import conditioning
+from bbhtool.simulations.harmonics import observed
+from bbhtool.simulations.waveform import Mode, Waveform
 
 __all__ = ["Selection", "Simulation", "load_alike", "load_simulation"]
 
@@ -101,7 +101,7 @@ def load_alike(paths: Sequence[AnyPath], selection: Selection) -> list[Simulatio
     return runs
 
 
-def _with_only(source: Source, kept: set[Mode]) -> Source:
+def _with_only(source: SimulationFile, kept: set[Mode]) -> SimulationFile:
     """The source with just these modes and their mirror images."""
     series = {
         key: {mode: samples for mode, samples in modes.items() if (mode[0], abs(mode[1])) in kept}
@@ -110,7 +110,7 @@ def _with_only(source: Source, kept: set[Mode]) -> Source:
     return replace(source, series=series)
 
 
-def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simulation:
+def _derive(path: str, source: SimulationFile, selection: Selection, log: Log) -> Simulation:
     log.choices += source.notes
     log.warnings += source.warnings
     source, chosen = choose_modes(source, selection, log)
@@ -177,7 +177,7 @@ def _derive(path: str, source: Source, selection: Selection, log: Log) -> Simula
 
 
 def _on_one_grid(
-    source: Source, extractions: Sequence[Extraction], mode: Mode, log: Log
+    source: SimulationFile, extractions: Sequence[Extraction], mode: Mode, log: Log
 ) -> dict[Extraction, Modes]:
     """Even retarded times that all the radii cover, and a rising phase."""
     delays = {key: _delay(source, key, mode, log) for key in extractions}
@@ -208,7 +208,7 @@ def _on_one_grid(
     return at_radii
 
 
-def _delay(source: Source, radius: Extraction, mode: Mode, log: Log) -> float:
+def _delay(source: SimulationFile, radius: Extraction, mode: Mode, log: Log) -> float:
     """What to take from the file's time to make it the retarded time t − r*."""
     if not isinstance(radius, float) or source.delay == "all" or source.seconds:
         return 0.0
@@ -221,7 +221,7 @@ def _delay(source: Source, radius: Extraction, mode: Mode, log: Log) -> float:
 
 def _as_seen_from_afar(
     at_radii: dict[Extraction, Modes],
-    source: Source,
+    source: SimulationFile,
     mode: Mode,
     quantity: str,
     units: Units,
@@ -246,7 +246,7 @@ def _as_seen_from_afar(
 
 
 def _junk_end(
-    wave: Waveform, source: Source, quantity: str, selection: Selection, log: Log
+    wave: Waveform, source: SimulationFile, quantity: str, selection: Selection, log: Log
 ) -> float | None:
     end, reason = selection.junk_end, ""
     stated = source.metadata.get("relaxation_time")

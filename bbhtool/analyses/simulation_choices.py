@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bbhtool.errors import InputError
-from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, Extraction, Samples, Source
-from bbhtool.templates.waveform import Mode
+from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, Extraction, Samples, SimulationFile
+from bbhtool.simulations.waveform import Mode
 
 DOMINANT: Mode = (2, 2)
 
@@ -61,7 +61,9 @@ class Log:
             self.warnings.append(warning)
 
 
-def choose_modes(source: Source, selection: Selection, log: Log) -> tuple[Source, Mode]:
+def choose_modes(
+    source: SimulationFile, selection: Selection, log: Log
+) -> tuple[SimulationFile, Mode]:
     """The mode to use, and the source with only the radii that have it."""
     mode = selection.mode or DOMINANT
     if source.modes == {UNKNOWN_MODE}:
@@ -83,7 +85,7 @@ def choose_modes(source: Source, selection: Selection, log: Log) -> tuple[Source
 
 
 def choose_extractions(
-    source: Source, mode: Mode, selection: Selection, log: Log
+    source: SimulationFile, mode: Mode, selection: Selection, log: Log
 ) -> list[Extraction]:
     """One radius or group, or several radii, innermost first, to extrapolate from."""
     asked = selection.radius

@@ -6,10 +6,10 @@ import numpy as np
 
 from bbhtool.analyses.simulation_choices import Log, Selection
 from bbhtool.errors import InputError
-from bbhtool.io.simulations.source import Source
-from bbhtool.templates.conditioning import amplitude_slope
-from bbhtool.templates.harmonics import FACE_ON
-from bbhtool.templates.waveform import TYPICAL_PEAK_FREQUENCY, Waveform
+from bbhtool.io.simulations.source import SimulationFile
+from bbhtool.simulations.conditioning import amplitude_slope
+from bbhtool.simulations.harmonics import FACE_ON
+from bbhtool.simulations.waveform import TYPICAL_PEAK_FREQUENCY, Waveform
 from bbhtool.units import MEGAPARSEC, SOLAR_MASS
 
 # Values below this are strain at a distance; r h / M and M r psi4 are far larger.
@@ -37,7 +37,7 @@ class Units:
         return Waveform(wave.times * self.time_factor, wave.values * factor)
 
 
-def choose_quantity(source: Source, wave: Waveform, selection: Selection, log: Log) -> str:
+def choose_quantity(source: SimulationFile, wave: Waveform, selection: Selection, log: Log) -> str:
     """What the file states, else --quantity, else its name, else the look of a strain."""
     slope = amplitude_slope(wave)
     looks = None
@@ -66,7 +66,7 @@ def choose_quantity(source: Source, wave: Waveform, selection: Selection, log: L
 
 
 def choose_units(
-    source: Source, wave: Waveform, quantity: str, selection: Selection, log: Log
+    source: SimulationFile, wave: Waveform, quantity: str, selection: Selection, log: Log
 ) -> Units:
     """Geometric units, unless the header, the size or the speed of the wave says physical."""
     physical = wave.amplitude.max() < _PHYSICAL and source.layout == "plain columns"

@@ -17,9 +17,9 @@ from bbhtool.io.simulations.export import write_modes, write_wave
 from bbhtool.reports import survey_report
 from bbhtool.reports.simulation_choices import short_names
 from bbhtool.series import Progress, no_progress
-from bbhtool.templates.prior import SHORTEST_INSPIRAL, SPAN, can_teach, learn_prior
-from bbhtool.templates.survey import Survey
-from bbhtool.templates.waveform import Waveform
+from bbhtool.simulations.prior import SHORTEST_INSPIRAL, SPAN, can_teach, learn_prior
+from bbhtool.simulations.survey import Survey
+from bbhtool.simulations.waveform import Waveform
 
 HIGHEST_DEGREE = 4
 """Modes up to this l count in the energy: all but about 1% of it for comparable masses."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from bbhtool.analyses.data import Source, load_segment
 from bbhtool.analyses.outcome import Outcome, Table
-from bbhtool.reconstruction.extent import choose_extent
+from bbhtool.models.linear.extent import choose_extent
 from bbhtool.reports.visibility_figures import excess_plot
 from bbhtool.series import Interval
 from bbhtool.visibility.measured import Excess, measure_excess
@@ -32,7 +32,7 @@ def measure_visibility(
 ) -> Outcome:
     """Each detector's band-pass SNR. `reading` holds the other options of `load_segment`."""
     loaded = load_segment(files, time, window=window, band=band, mass=mass, widen=True, **reading)
-    data, layout = loaded.conditioned.surroundings, loaded.conditioned.layout
+    data, layout = loaded.surroundings, loaded.layout
     extent = choose_extent(layout, data.band, window, band, mass)
     excesses = {
         name: measure_excess(data, row, extent, layout.protected)
@@ -68,7 +68,7 @@ def measure_visibility(
             "band": extent.band,
         },
         settings={"time": loaded.time},
-        inputs=loaded.inputs,
+        inputs=list(loaded.inputs),
         warnings=[*loaded.warnings, *warnings],
         summary=[_verdict(excesses), *map(_line, excesses, excesses.values()), where, *hint],
         figures=[excess_plot(data, row, extent, one) for row, one in enumerate(excesses.values())],

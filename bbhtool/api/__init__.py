@@ -14,7 +14,7 @@ from bbhtool.api.result import Result
 from bbhtool.api.run import run
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
-from bbhtool.reconstruction.gaussian import GaussianPrior
+from bbhtool.models.linear.gaussian import GaussianPrior
 from bbhtool.series import Interval
 
 

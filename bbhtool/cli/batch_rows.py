@@ -19,7 +19,7 @@ from bbhtool.batch.rows import WORK_FOLDER, Row
 from bbhtool.cli import check, execute, network, reconstruct
 from bbhtool.cli.command import AnalysisCommand, is_list, spelled
 from bbhtool.cli.config import ALTERNATIVES, key_of, suggestion
-from bbhtool.cli.values import Source, files_of, locate
+from bbhtool.cli.values import InputPath, files_of, locate
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT
 
@@ -92,7 +92,7 @@ def _row(entry: "Entry", folder: Path, shared: Mapping[str, Any], frame: Mapping
     sources = [
         str(path)
         for key, value in options.items()
-        if isinstance(PARAMS[key].type, Source)
+        if isinstance(PARAMS[key].type, InputPath)
         for text in (value if is_list(PARAMS[key]) else [value])
         if not _is_named_curve(PARAMS[key], text)
         for path in files_of(text) or [_split_prefix(text, folder)[1]]
@@ -147,7 +147,7 @@ def _numbers(cell: str, count: int) -> str | list[str]:
 
 def _words(param: click.Parameter, cell: str, folder: Path) -> list[str]:
     """A cell split, and its wildcards matched, as a shell would."""
-    is_file = isinstance(param.type, Source)
+    is_file = isinstance(param.type, InputPath)
     if is_file and locate(cell, folder):  # one name with spaces, whose quotes CSV has taken
         return [cell]
     try:
@@ -168,7 +168,7 @@ def _matches(word: str, folder: Path) -> list[str]:
 
 def _placed(param: click.Parameter, value: Any, folder: Path) -> Any:
     """The value with the files that it names made absolute, whether or not they exist yet."""
-    if not isinstance(param.type, Source):
+    if not isinstance(param.type, InputPath):
         return value
     if not isinstance(value, str):
         return [_placed(param, item, folder) for item in value]
@@ -187,6 +187,6 @@ def _split_prefix(source: str, folder: Path) -> tuple[str, Path]:
 
 
 def _is_named_curve(param: click.Parameter, source: str) -> bool:
-    from bbhtool.noise.named import NAMES
+    from bbhtool.data.named import NAMES
 
     return key_of(param) in ("psd", "asd") and source.split(":")[-1].lower() in NAMES

@@ -16,7 +16,7 @@ from bbhtool.cli.catalogue import COMMANDS
 from bbhtool.cli.config import ALTERNATIVES, Config, checksums_of, key_of, read_config
 from bbhtool.cli.deliver import Finished, deliver
 from bbhtool.cli.progress import ProgressBar
-from bbhtool.cli.values import Source, files_of
+from bbhtool.cli.values import InputPath, files_of
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT, check_folder
 
@@ -110,7 +110,7 @@ class AnalysisCommand(click.Command):
     def _sources(self, values: Mapping[str, Any]) -> Iterator[Path]:
         for param in self.own_params:
             value = values[str(param.name)]
-            if isinstance(param.type, Source) and value:
+            if isinstance(param.type, InputPath) and value:
                 for source in value if isinstance(value, tuple) else [value]:
                     yield from files_of(source)
 

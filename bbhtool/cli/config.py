@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.cli.values import Source, rebased
+from bbhtool.cli.values import InputPath, rebased
 from bbhtool.errors import InputError
 from bbhtool.reports.document import FORMAT_VERSION
 
@@ -156,7 +156,7 @@ def as_typed(param: click.Parameter, value: Any, ctx: click.Context, folder: Pat
     def word(item: Any) -> str:
         if isinstance(item, list | dict):
             raise InputError(f"{key_of(param)} cannot be {item!r}. See --help for what it takes.")
-        return rebased(str(item), folder) if isinstance(param.type, Source) else str(item)
+        return rebased(str(item), folder) if isinstance(param.type, InputPath) else str(item)
 
     if param.multiple or param.nargs != 1:
         if isinstance(value, dict):  # psd = {H1 = "h.txt", L1 = "l.txt"}

@@ -38,7 +38,7 @@ class Time(click.ParamType):
         return parse_time(str(value))
 
 
-class Source(click.ParamType):
+class InputPath(click.ParamType):
     """Something to read, kept as text: a path, `H1:path`, or a name such as `aligo`.
 
     Files named by options of this type are never overwritten, and in a --config file they are
@@ -57,7 +57,7 @@ class Source(click.ParamType):
 
 
 def locate(source: str, folder: Path) -> tuple[str, Path] | None:
-    """The detector prefix, if any, and the file that a `Source` names as seen from `folder`."""
+    """The detector prefix, if any, and the file that a `InputPath` names as seen from `folder`."""
     for prefix, path in (("", folder / source), _split(source, folder)):
         if os.path.exists(path):  # noqa: PTH110 (Path raises on a name that is too long)
             return prefix, path
@@ -65,14 +65,14 @@ def locate(source: str, folder: Path) -> tuple[str, Path] | None:
 
 
 def files_of(source: str, folder: Path = Path()) -> list[Path]:
-    """Every file that a `Source` stands for. It may be a pattern, or end in `#COLUMN`."""
+    """Every file that a `InputPath` stands for. It may be a pattern, or end in `#COLUMN`."""
     if found := locate(source, folder) or locate(source.rpartition("#")[0] or source, folder):
         return [found[1]]
     return [Path(name) for name in matching_files(str(_split(source, folder)[1])) if is_file(name)]
 
 
 def rebased(source: str, folder: Path) -> str:
-    """A `Source` written in `folder`, as seen from here. Unchanged if it names no file there."""
+    """A `InputPath` written in `folder`, as seen from here. Unchanged if it names no file there."""
     if folder == Path() or not files_of(source, folder):
         return source
     prefix, path = locate(source, folder) or _split(source, folder)
@@ -87,5 +87,5 @@ def _split(source: str, folder: Path) -> tuple[str, Path]:
 
 FINITE = Number()
 POSITIVE = Number(min=0, min_open=True)
-SOURCE = Source()
+SOURCE = InputPath()
 TIME = Time()

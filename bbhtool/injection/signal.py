@@ -9,8 +9,8 @@ from scipy import fft
 from bbhtool.arrays import smooth_step
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.errors import InputError
-from bbhtool.injection.sources import Polarizations, Source
-from bbhtool.noise.inner import noise_weight, norm
+from bbhtool.gaussian import noise_weight, norm
+from bbhtool.injection.sources import Polarizations, WaveSource
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
 LOUDEST = 1e9
@@ -35,7 +35,7 @@ class Injection:
 
 def inject(
     data: Mapping[str, Strain],
-    source: Source,
+    source: WaveSource,
     time: float,
     curves: Mapping[str, NoiseCurve],
     *,

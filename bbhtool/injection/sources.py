@@ -22,7 +22,7 @@ class Polarizations:
     values: Array  # rows h+ and hx
 
 
-class Source(Protocol):
+class WaveSource(Protocol):
     def polarizations(self, rate: float, lead: float) -> Polarizations:
         """The wave at a whole multiple of `rate`, for data that begins `lead` s before the peak."""
 

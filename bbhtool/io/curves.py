@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bbhtool.data.named import NAMES, named_curve
 from bbhtool.errors import InputError
 from bbhtool.io.files import is_file
 from bbhtool.io.names import detector_of_file, split_prefix, split_spec
 from bbhtool.io.spectra import Spectrum, read_spectra
-from bbhtool.noise.named import NAMES, named_curve
 from bbhtool.series import Array, NoiseCurve
 
 Kind = Literal["psd", "asd"]

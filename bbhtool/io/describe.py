@@ -12,7 +12,7 @@ from bbhtool.io.files import container, is_file
 from bbhtool.io.hdf5 import datasets, open_hdf5
 from bbhtool.io.isolation import isolated
 from bbhtool.io.spectra import Spectrum, read_spectra
-from bbhtool.io.strain.cache import Entry, read_cache
+from bbhtool.io.strain.cache import CacheEntry, read_cache
 from bbhtool.io.strain.describe import describe_strain
 from bbhtool.io.strain.source import EARLIEST_GPS
 from bbhtool.io.strain.text import states_rate
@@ -107,7 +107,7 @@ def _simulation(path: str) -> Description | None:
     return found and {"kind": "simulation"} | found
 
 
-def _cache(entries: list[Entry]) -> Description:
+def _cache(entries: list[CacheEntry]) -> Description:
     spans = sorted(entry.span for entry in entries if entry.span)
     gaps, reached = [], spans[0][1] if spans else 0.0
     for start, end in spans:

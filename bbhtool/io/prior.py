@@ -11,7 +11,7 @@ from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath, damaged
 from bbhtool.io.hdf5 import as_number, as_text, open_hdf5, read_array
 from bbhtool.io.new_hdf5 import new_hdf5
-from bbhtool.templates.prior import MAX_SHAPES, LearnedPrior
+from bbhtool.simulations.prior import MAX_SHAPES, LearnedPrior
 
 FORMAT = "bbhtool prior"
 FORMAT_VERSION = 1

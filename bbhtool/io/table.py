@@ -24,7 +24,7 @@ _LINE = re.compile(r"^.*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The numbers in a text file, and the words around them."""
 
     values: Array  # (rows, columns), float64. An empty cell is NaN.
@@ -32,7 +32,7 @@ class Table:
     names: tuple[str, ...]  # one for each column, or none if no header line names them all
 
 
-def parse_table(text: str, source: str) -> Table:
+def parse_table(text: str, source: str) -> TextTable:
     """Read numbers split by spaces, tabs, commas, semicolons or bars.
 
     Titles, headers, comments, empty rows, columns of words, quotes, decimal commas and Fortran
@@ -56,8 +56,8 @@ def parse_table(text: str, source: str) -> Table:
         names = _names(header, values.shape[1])
     comments = tuple(filter(None, map(_words, header)))
     if len(names) > 1 and not names[0] and np.array_equal(values[:, 0], np.arange(len(values))):
-        return Table(values[:, 1:], comments, names[1:])  # the row numbers that pandas writes
-    return Table(values, comments, names)
+        return TextTable(values[:, 1:], comments, names[1:])  # the row numbers that pandas writes
+    return TextTable(values, comments, names)
 
 
 def _header(text: str) -> list[str]:

@@ -13,9 +13,9 @@ from typing import IO, Any
 
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath, binary_format, damaged, first_bytes
-from bbhtool.io.table import Table, parse_table
+from bbhtool.io.table import TextTable, parse_table
 
-__all__ = ["Table", "open_text", "read_table", "read_text"]
+__all__ = ["TextTable", "open_text", "read_table", "read_text"]
 
 MAX_CHARACTERS = 1 << 30
 """The most text that is held in memory, after decompression."""
@@ -58,7 +58,7 @@ def read_text(path: AnyPath) -> str:
     return "".join(blocks).replace("\ufeff", "").rstrip("\x1a")
 
 
-def read_table(path: AnyPath) -> Table:
+def read_table(path: AnyPath) -> TextTable:
     """A file's columns of numbers, in the file's order. See `parse_table` for what is accepted."""
     return parse_table(read_text(path), str(path))
 

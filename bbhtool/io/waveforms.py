@@ -9,10 +9,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from bbhtool.inference.assess import DetectorMeasurement, Measurement
+from bbhtool.inference.bands import Band
+from bbhtool.inference.polarization import MeasuredPolarizations
 from bbhtool.io.new_hdf5 import new_hdf5
 from bbhtool.io.strain import write_strain
 from bbhtool.io.strain.write import add_time_series
-from bbhtool.reconstruction.measurement import Band, DetectorMeasurement, Measurement, Polarizations
 from bbhtool.series import Array, Strain
 
 DRAWN_VALUES = 2**21  # for each detector
@@ -105,7 +107,7 @@ def _add_draws(file: h5py.File, name: str, found: DetectorMeasurement, count: in
     file.create_dataset(f"{name}/draws", data=rounded, shuffle=True, compression=1)
 
 
-def _add_polarizations(file: h5py.File, add: AddSeries, found: Polarizations) -> None:
+def _add_polarizations(file: h5py.File, add: AddSeries, found: MeasuredPolarizations) -> None:
     _add_band(add, "plus", found.plus)
     _add_band(add, "cross", found.cross)
     _add_band(add, "dominant", found.dominant.strain)

@@ -10,8 +10,8 @@ import numpy as np
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot, Table
 from bbhtool.reports.simulation_choices import choices_table, short_names
-from bbhtool.templates.accuracy import Comparison
-from bbhtool.templates.waveform import Waveform
+from bbhtool.simulations.accuracy import Comparison
+from bbhtool.simulations.waveform import Waveform
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

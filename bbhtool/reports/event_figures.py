@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import fft
 
-from bbhtool.reconstruction.measurement import Band, Measurement, Polarizations
+from bbhtool.inference.assess import Measurement
+from bbhtool.inference.bands import Band
+from bbhtool.inference.polarization import MeasuredPolarizations
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot
 from bbhtool.reports.sky_figure import sky_plots
@@ -112,7 +114,7 @@ def draw_time_frequency(event: Measurement, name: str) -> "Figure":
     return figure
 
 
-def draw_polarizations(event: Measurement, frame: Polarizations) -> "Figure":
+def draw_polarizations(event: Measurement, frame: MeasuredPolarizations) -> "Figure":
     direction = frame.direction
     heading = f"RA {direction.ra:.2f}, Dec {direction.dec:.2f}, ψ {direction.psi:.2f} rad"
     trusted = frame.dominant.measured
@@ -122,7 +124,7 @@ def draw_polarizations(event: Measurement, frame: Polarizations) -> "Figure":
     return _draw_pair(event, heading.replace("-", "−"), rows)
 
 
-def draw_dominant_frame(event: Measurement, frame: Polarizations) -> "Figure":
+def draw_dominant_frame(event: Measurement, frame: MeasuredPolarizations) -> "Figure":
     rows = [
         (label, one.strain, one.measured, f"SNR {one.snr:.1f}" if one.measured else "Not measured")
         for label, one in (("Dominant", frame.dominant), ("Weak", frame.weak))

@@ -4,11 +4,12 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from bbhtool.detectors.geometry import Direction
-from bbhtool.reconstruction.measurement import Measurement, Polarizations
+from bbhtool.inference.assess import Measurement
+from bbhtool.inference.polarization import MeasuredPolarizations
 from bbhtool.reports.content import Table
 
 if TYPE_CHECKING:
-    from bbhtool.reconstruction.adaptive import Slides
+    from bbhtool.inference.adaptive import Slides
 
 
 def event_results(
@@ -114,7 +115,7 @@ def _sky(measurement: Measurement, given: Direction | None) -> dict[str, Any]:
     }
 
 
-def _polarizations(frame: Polarizations) -> dict[str, Any]:
+def _polarizations(frame: MeasuredPolarizations) -> dict[str, Any]:
     each = {
         name: {"snr": one.snr, "sensitivity": one.sensitivity, "measured": one.measured}
         for name, one in (("dominant", frame.dominant), ("weak", frame.weak))

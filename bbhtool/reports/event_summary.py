@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from bbhtool.reconstruction.measurement import SEARCHING, Measurement
+from bbhtool.inference.assess import Measurement
+from bbhtool.models.reconstruction import SEARCHING
 from bbhtool.reports.event_report import arrival_delays, favoured_prior
 
 if TYPE_CHECKING:
-    from bbhtool.reconstruction.adaptive import Slides
+    from bbhtool.inference.adaptive import Slides
 
 POOR_RESIDUAL = 0.003
 CLEAR_LN_BAYES = 3.0  # odds of 20 to 1

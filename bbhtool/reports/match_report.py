@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbhtool.reconstruction.result import Reconstruction
+from bbhtool.models.reconstruction import Reconstruction
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot, Table
 from bbhtool.reports.simulation_choices import choices_table, short_names
 from bbhtool.reports.time_frequency import TimeAxis
-from bbhtool.templates.matching import Filter, Fit, Halves, Profile
+from bbhtool.simulations.matching import Filter, Fit, Halves, Profile
 from bbhtool.units import SOLAR_MASS
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot, Table
 from bbhtool.reports.match_report import with_range
-from bbhtool.templates.ringdown import Ringdown
+from bbhtool.simulations.ringdown import RingdownFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,12 +49,12 @@ def tables(found: Mapping[str, Any]) -> list[Table]:
     return [Table("Ringdown", ["Quantity", "Median", "5%", "95%"], rows)]
 
 
-def plots(found: Ringdown) -> list[Plot]:
+def plots(found: RingdownFit) -> list[Plot]:
     caption = "The final black hole from the ringdown alone: 90% (solid) and 50% (dashed) regions."
     return [Plot("ringdown", caption, partial(_draw, found))]
 
 
-def _draw(found: Ringdown) -> "Figure":
+def _draw(found: RingdownFit) -> "Figure":
     figure, axes = style.new_figure()
     grid = found.masses, found.spins, found.probability
     axes.contourf(*grid, np.linspace(0.02, 1, 25) * found.probability.max(), cmap="Blues")

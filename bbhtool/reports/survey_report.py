@@ -11,7 +11,7 @@ from bbhtool.reports import style
 from bbhtool.reports.content import Plot, Table
 from bbhtool.reports.simulation_choices import choices_table, short_names
 from bbhtool.series import Array
-from bbhtool.templates.survey import Survey
+from bbhtool.simulations.survey import Survey
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from bbhtool.noise.segment import Segment
-from bbhtool.reconstruction.extent import Extent
+from bbhtool.data.segment import Segment
+from bbhtool.models.linear.extent import Extent
 from bbhtool.reports import style
 from bbhtool.reports.content import Plot
 from bbhtool.reports.time_frequency import TimeAxis, draw_energy

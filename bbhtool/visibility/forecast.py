@@ -40,7 +40,7 @@ class Observer:
 
 
 @dataclass(frozen=True)
-class Inspiral:
+class InspiralForecast:
     snr: float
     band_pass_snr: float  # of the last cycles (4.2, 4.3)
     band_pass_snr_at_threshold: float | None  # where the inspiral is just detected (4.8)
@@ -49,7 +49,7 @@ class Inspiral:
 
 
 @dataclass(frozen=True)
-class Merger:
+class MergerForecast:
     snr: float
     band_pass_snr: float  # 4.13
     band_pass_snr_at_threshold: float | None  # where the inspiral is just detected (4.16, 4.17)
@@ -63,7 +63,7 @@ class Merger:
 
 
 @dataclass(frozen=True)
-class Ringdown:
+class RingdownForecast:
     snr: float
     mass_error: float | None  # fractional (3.2)
     spin_error: float | None
@@ -75,9 +75,9 @@ class Ringdown:
 class Forecast:
     mass: float  # redshifted total, in solar masses
     snr: float  # of the three phases together
-    inspiral: Inspiral
-    merger: Merger
-    ringdown: Ringdown
+    inspiral: InspiralForecast
+    merger: MergerForecast
+    ringdown: RingdownForecast
 
 
 def forecast(emission: Emission, mass: float, distance: float, observer: Observer) -> Forecast:
@@ -123,11 +123,11 @@ class _Signal:
         return float(np.trapezoid(density, nodes))
 
 
-def _inspiral(signal: _Signal) -> Inspiral:
+def _inspiral(signal: _Signal) -> InspiralForecast:
     end = signal.emission.band[0]
     low, high = signal.limits[0], min(signal.limits[1], end)
     if low >= high:
-        return Inspiral(0.0, 0.0, None, None, 0.0)
+        return InspiralForecast(0.0, 0.0, None, None, 0.0)
 
     nodes = np.geomspace(high, low, 2000)
     left = signal.emission.time_left(nodes)
@@ -142,14 +142,14 @@ def _inspiral(signal: _Signal) -> Inspiral:
     density = signal.emission.spectrum(last) * signal.power_per_energy(last)
     band_pass = math.sqrt(density[-1] * frequency_per_cycle[0])
     band = (low / signal.mass, high / signal.mass)
-    return Inspiral(snr, band_pass, _at_threshold(band_pass, snr), band, duration)
+    return InspiralForecast(snr, band_pass, _at_threshold(band_pass, snr), band, duration)
 
 
-def _merger(signal: _Signal, inspiral_snr: float, distance: float) -> Merger:
+def _merger(signal: _Signal, inspiral_snr: float, distance: float) -> MergerForecast:
     emission = signal.emission
     snr = math.sqrt(signal.power(*emission.band))
     band_pass = snr / math.sqrt(emission.bins)
-    return Merger(
+    return MergerForecast(
         snr=snr,
         band_pass_snr=band_pass,
         band_pass_snr_at_threshold=_at_threshold(band_pass, inspiral_snr),
@@ -163,12 +163,12 @@ def _merger(signal: _Signal, inspiral_snr: float, distance: float) -> Merger:
     )
 
 
-def _ringdown(signal: _Signal) -> Ringdown:
+def _ringdown(signal: _Signal) -> RingdownForecast:
     emission = signal.emission
     line = emission.line_energy * signal.power_per_energy(np.array([emission.ringdown_frequency]))
     snr = math.sqrt(signal.power(emission.band[1], emission.highest) + line[0])
     slack = 1 - max(emission.final_spin, 0)  # 3.2 is a fit to prograde modes
-    return Ringdown(
+    return RingdownForecast(
         snr=snr,
         mass_error=2 * slack**0.45 / snr if snr else None,
         spin_error=6 * slack**1.06 / snr if snr else None,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bbhtool.data.psd import running_mean
+from bbhtool.data.segment import Segment
 from bbhtool.errors import InputError
-from bbhtool.noise.psd import running_mean
-from bbhtool.noise.segment import Segment
-from bbhtool.reconstruction.extent import Extent
-from bbhtool.reconstruction.residual import energy_in, tile_energies
+from bbhtool.inference.residual import energy_in, tile_energies
+from bbhtool.models.linear.extent import Extent
 from bbhtool.series import Array, Interval
 
 _MOST_NEIGHBOURS = 500  # on each side

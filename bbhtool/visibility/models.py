@@ -13,7 +13,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.injection.binary import MODEL_MASS, Binary, explained_failure
 from bbhtool.series import Array, Interval
-from bbhtool.templates.kerr import SPINS, mode_frequency
+from bbhtool.simulations.kerr import SPINS, mode_frequency
 from bbhtool.units import MEGAPARSEC
 
 _SLOW = 1e-6  # below this frequency the leading order is good to 0.1%

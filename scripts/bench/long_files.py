@@ -12,10 +12,10 @@ import lalframe
 import numpy as np
 from measure import bbhtool, compare, print_table
 
+from bbhtool.data.named import named_curve
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
-from bbhtool.noise.named import named_curve
 from bbhtool.series import Array
 
 RATE, SHORT, LONG = 16384, 32, 4096

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from bbhtool.analyses.data import load_segment
 from bbhtool.detectors.geometry import Network
-from bbhtool.reconstruction import adaptive
-from bbhtool.reconstruction.result import Hints
+from bbhtool.inference import adaptive
+from bbhtool.models.reconstruction import Hints
 
 BY_HAND = """
 import sys

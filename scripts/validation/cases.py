@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bbhtool.data.named import named_curve
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
-from bbhtool.injection.sources import Blip, SineGaussian, Source, Tabulated
-from bbhtool.noise.named import named_curve
+from bbhtool.injection.sources import Blip, SineGaussian, Tabulated, WaveSource
 from bbhtool.series import NoiseCurve, Strain
 
 CURVES = {"H1": "aligo", "L1": "aligo", "V1": "advirgo", "K1": "kagra", "I1": "aligo"}
@@ -26,7 +26,7 @@ class Case:
     direction: Direction | None = None
 
 
-def binary(mass: float, rng: np.random.Generator) -> Source:
+def binary(mass: float, rng: np.random.Generator) -> WaveSource:
     """Precessing, with higher modes, and seen from within 72 degrees of its axis."""
     spins = rng.uniform(-0.35, 0.35, (2, 3))
     return Binary(
@@ -41,11 +41,11 @@ def binary(mass: float, rng: np.random.Generator) -> Source:
     )
 
 
-def sine_gaussian(rng: np.random.Generator) -> Source:
+def sine_gaussian(rng: np.random.Generator) -> WaveSource:
     return SineGaussian(*rng.uniform([60, 3, 0, -1], [400, 30, 2 * np.pi, 1]))
 
 
-def noise_burst(rng: np.random.Generator) -> Source:
+def noise_burst(rng: np.random.Generator) -> WaveSource:
     """Two independent polarizations, 120 Hz wide and about 60 ms long."""
     times = np.arange(-1024, 1024) / RATE
     offsets = np.fft.rfftfreq(len(times), 1 / RATE) - rng.uniform(120, 210)
@@ -58,7 +58,7 @@ def quiet(detectors: tuple[str, ...], rng: np.random.Generator) -> Case:
 
 
 def wave(
-    source: Source,
+    source: WaveSource,
     snr: float,
     detectors: tuple[str, ...],
     rng: np.random.Generator,

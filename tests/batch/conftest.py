@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from paths import SAMPLES
 
-SAMPLES = Path(__file__).parents[2] / "data-samples"
 # Paths with spaces, quotes, accents and what shells and schedulers would expand.
 MANIFEST = """name,time,files,band
 pair,1126259462.42,H1-simulated.hdf5 L1-simulated.hdf5,35 300

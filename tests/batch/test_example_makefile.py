@@ -3,11 +3,9 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).parents[2]
+from paths import ROOT
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")

@@ -5,12 +5,13 @@ import re
 from pathlib import Path
 
 import pytest
+from paths import ROOT
 
 from bbhtool.batch import cluster
 from bbhtool.batch.rows import Row
 from bbhtool.errors import InputError
 
-SITE = Path(__file__).parents[2] / "examples" / "site.toml"
+SITE = ROOT / "examples" / "site.toml"
 
 
 @pytest.fixture

@@ -4,11 +4,10 @@ import json
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from paths import SAMPLES
 
-SAMPLES = Path(__file__).parents[2] / "data-samples"
 H1, L1 = (SAMPLES / f"{name}-simulated.hdf5" for name in ("H1", "L1"))
 AT = ["--time", "2015-09-14T09:50:45.42"]
 PROJECTION = ["reconstruct", H1, *AT, "--method", "projection", "--mass", 70]

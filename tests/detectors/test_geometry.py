@@ -2,9 +2,9 @@ import lal
 import numpy as np
 import pytest
 
+from bbhtool.data.sites import find_sites
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.detectors.geometry import Network, known_detector
-from bbhtool.detectors.sites import find_sites
 from bbhtool.errors import InputError
 
 NAMES = ["H1", "H2", "L1", "V1", "K1", "G1", "I1", "E1", "E2", "E3"]

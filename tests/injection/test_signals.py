@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from bbhtool.data.named import named_curve
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.errors import InputError
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject, optimal_snr, overhead
 from bbhtool.injection.sources import Blip, SineGaussian, Tabulated
-from bbhtool.noise.named import named_curve
 from bbhtool.series import NoiseCurve, Strain
 
 START = 1_200_000_000

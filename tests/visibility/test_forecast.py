@@ -1,16 +1,15 @@
 """Forecasts against values worked out from the paper, closed forms and LAL."""
 
 import runpy
-from pathlib import Path
 
 import lal
 import lalsimulation
 import numpy as np
 import pytest
+from paths import ROOT
 
-from bbhtool.noise.named import named_curve
+from bbhtool.data.named import named_curve
 
-ROOT = Path(__file__).resolve().parents[2]
 YEAR = 365.25 * 86400
 
 

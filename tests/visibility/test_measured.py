@@ -8,11 +8,11 @@ from scipy import stats
 
 from bbhtool.analyses.forecast import forecast_visibility
 from bbhtool.analyses.visibility import measure_visibility
+from bbhtool.data.named import named_curve
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
 from bbhtool.io.strain import read_strain
-from bbhtool.noise.named import named_curve
 
 TIME = 1_200_000_008.0
 CURVES = {"H1": named_curve("aligo")}

@@ -11,10 +11,10 @@ from bbhtool.io.files import AnyPath, container
 from bbhtool.io.simulations.columns import read_columns
 from bbhtool.io.simulations.folder import read_pieces, waveform_files
 from bbhtool.io.simulations.metadata import read_metadata
-from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, Source, Wanted
+from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, SimulationFile, Wanted
 
 
-def read_simulation(path: AnyPath, wanted: Wanted) -> Source:
+def read_simulation(path: AnyPath, wanted: Wanted) -> SimulationFile:
     """The `wanted` modes of a file or folder, at every radius. A lone mode is always read."""
     path = Path(path)
     if _is_folder(path):
@@ -65,7 +65,7 @@ def _is_folder(path: Path) -> bool:
         return False
 
 
-def _read_file(path: Path, wanted: Wanted) -> Source:
+def _read_file(path: Path, wanted: Wanted) -> SimulationFile:
     source = _recognise(path, wanted)
     if source is None:
         raise InputError(
@@ -75,7 +75,7 @@ def _read_file(path: Path, wanted: Wanted) -> Source:
     return source
 
 
-def _recognise(path: Path, wanted: Wanted) -> Source | None:
+def _recognise(path: Path, wanted: Wanted) -> SimulationFile | None:
     kind = container(path)
     if kind != "hdf5":
         return read_columns(path, wanted) if kind == "text" else None

@@ -10,15 +10,15 @@ from bbhtool.io.simulations.samples import in_order
 from bbhtool.io.simulations.source import (
     UNKNOWN_MODE,
     UNNAMED,
-    Source,
+    SimulationFile,
     Wanted,
     mode_in,
     quantity_in,
     radius_in,
 )
-from bbhtool.io.text import Table, read_table
+from bbhtool.io.text import TextTable, read_table
 from bbhtool.series import Array
-from bbhtool.templates.waveform import Mode
+from bbhtool.simulations.waveform import Mode
 
 _ROLES = {
     "real": r"(?<![a-z])re(?:al)?(?![a-gi-oqs-z])|plus|h_?p(?![a-z])|h_?\+",
@@ -34,7 +34,7 @@ _TIMES_RADIUS = re.compile(r"(?<![a-z])r[ _*]?m?[ _*]?(?:psi|h(?![a-z])|hoverm)|
 _UNITS = {r"[(\[_/ ](?:s|sec|seconds?)\b": 1.0, r"[(\[_/ ]ms\b": 1e-3}
 
 
-def read_columns(path: Path, wanted: Wanted) -> Source:
+def read_columns(path: Path, wanted: Wanted) -> SimulationFile:
     table = read_table(path)
     count = table.values.shape[1]
     if count < 2:
@@ -62,7 +62,7 @@ def read_columns(path: Path, wanted: Wanted) -> Source:
         layout = "Einstein Toolkit multipoles, text"
     else:
         layout = "multi-mode text" if len(values) > 1 else "plain columns"
-    return Source(
+    return SimulationFile(
         layout,
         {radius_in(path.name) or radius_in(header) or UNNAMED: modes},
         frozenset(values),
@@ -77,7 +77,7 @@ def read_columns(path: Path, wanted: Wanted) -> Source:
     )
 
 
-def _labels(table: Table) -> list[str]:
+def _labels(table: TextTable) -> list[str]:
     """What the header calls each column: by `column 2: ...`, `2:name`, or a row of names."""
     count = table.values.shape[1]
     numbered: dict[int, str] = {}

@@ -8,10 +8,10 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.io.files import damaged
 from bbhtool.io.simulations.samples import in_order
-from bbhtool.io.simulations.source import Source, Wanted, is_wave_mode, quantity_in
+from bbhtool.io.simulations.source import SimulationFile, Wanted, is_wave_mode, quantity_in
 
 
-def read_compressed(path: Path, form: str, wanted: Wanted) -> Source:
+def read_compressed(path: Path, form: str, wanted: Wanted) -> SimulationFile:
     """The modes in the inertial frame. `form` is the file's `sxs_format` attribute."""
     try:
         import sxs
@@ -37,7 +37,7 @@ def read_compressed(path: Path, form: str, wanted: Wanted) -> Source:
         if is_wave_mode(mode) and wanted(mode)
     }
     stated = {"h": "strain", "psi4": "psi4"}.get(str(waveform.data_type).lower())
-    return Source(
+    return SimulationFile(
         "SXS compressed HDF5",
         {"Extrapolated": series},
         frozenset(filter(is_wave_mode, modes)),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bbhtool.templates.waveform import Mode, Waveform
+from bbhtool.simulations.waveform import Mode, Waveform
 
 
 def write_modes(path: Path, modes: Mapping[Mode, Waveform]) -> None:

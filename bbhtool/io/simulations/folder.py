@@ -12,12 +12,12 @@ from bbhtool.io.simulations.samples import join
 from bbhtool.io.simulations.source import (
     Extraction,
     Samples,
-    Source,
+    SimulationFile,
     Wanted,
     is_wave_mode,
     mode_in,
 )
-from bbhtool.templates.waveform import Mode
+from bbhtool.simulations.waveform import Mode
 
 MAX_DEPTH = 4
 
@@ -66,8 +66,8 @@ def waveform_files(folder: Path) -> list[Path]:
 
 
 def read_pieces(
-    folder: Path, files: list[Path], wanted: Wanted, read: Callable[[Path, Wanted], Source]
-) -> Source:
+    folder: Path, files: list[Path], wanted: Wanted, read: Callable[[Path, Wanted], SimulationFile]
+) -> SimulationFile:
     """One source from the files of `waveform_files`."""
     named = {file: mode_in(file.name) for file in files}
     modes = {mode for mode in named.values() if mode and is_wave_mode(mode)}

@@ -16,7 +16,7 @@ from bbhtool.io.simulations.source import (
     UNNAMED,
     Extraction,
     Samples,
-    Source,
+    SimulationFile,
     Wanted,
     is_wave_mode,
     mode_in,
@@ -24,15 +24,15 @@ from bbhtool.io.simulations.source import (
     radius_in,
 )
 from bbhtool.series import Array
-from bbhtool.templates.conditioning import MAX_SAMPLES
-from bbhtool.templates.waveform import Mode
+from bbhtool.simulations.conditioning import MAX_SAMPLES
+from bbhtool.simulations.waveform import Mode
 
 _SXS_MODE = re.compile(r"Y_l\d+_m-?\d+\.dat")
 _TOOLKIT_MODE = re.compile(r"l\d+_m-?\d+_r\d+(\.\d*)?")
 _SPLINE_STEP = 0.25
 
 
-def read_hdf5(path: Path, wanted: Wanted) -> Source | None:
+def read_hdf5(path: Path, wanted: Wanted) -> SimulationFile | None:
     """The simulation in an HDF5 file, or None if it is in no simulation's layout."""
     with open_hdf5(path) as file:
         form = as_text(file.attrs.get("sxs_format", ""))
@@ -62,7 +62,7 @@ def _numbers(group: h5py.Group, name: str, dimensions: int) -> Array:
 
 def _multipoles(
     layout: str, found: dict[tuple[Extraction, Mode], tuple[h5py.Group, str]], wanted: Wanted
-) -> Source | None:
+) -> SimulationFile | None:
     """Read datasets whose columns are time and the real and imaginary parts."""
     modes = frozenset(mode for _, mode in found if is_wave_mode(mode))
     series: dict[Extraction, dict[Mode, Samples]] = {}
@@ -78,10 +78,12 @@ def _multipoles(
                 )
             values = np.ascontiguousarray(rows[:, 1:]).view(complex)[:, 0]
             series.setdefault(extraction, {})[mode] = in_order(rows[:, 0], values, where, notes)
-    return Source(layout, series, modes, notes=tuple(dict.fromkeys(notes))) if modes else None
+    return (
+        SimulationFile(layout, series, modes, notes=tuple(dict.fromkeys(notes))) if modes else None
+    )
 
 
-def _toolkit(file: h5py.File, path: Path, wanted: Wanted) -> Source | None:
+def _toolkit(file: h5py.File, path: Path, wanted: Wanted) -> SimulationFile | None:
     found: dict[tuple[Extraction, Mode], tuple[h5py.Group, str]] = {
         (float(name.rpartition("r")[2]), mode): (file, name)
         for name in _names(file)
@@ -91,7 +93,7 @@ def _toolkit(file: h5py.File, path: Path, wanted: Wanted) -> Source | None:
     return source and replace(source, quantity=quantity_in(path.name), delay="nothing")
 
 
-def _sxs(file: h5py.File, path: Path, wanted: Wanted) -> Source | None:
+def _sxs(file: h5py.File, path: Path, wanted: Wanted) -> SimulationFile | None:
     groups = {UNNAMED: file} | {
         name.removesuffix(".dir"): item
         for name in _names(file)
@@ -113,7 +115,7 @@ def _sxs(file: h5py.File, path: Path, wanted: Wanted) -> Source | None:
     )
 
 
-def _lvcnr(file: h5py.File, wanted: Wanted) -> Source | None:
+def _lvcnr(file: h5py.File, wanted: Wanted) -> SimulationFile | None:
     """Amplitude and phase as the knots of splines (Schmidt, Harry and Pfeiffer, 2017)."""
     names = {
         mode: name.removeprefix("amp_")
@@ -134,7 +136,7 @@ def _lvcnr(file: h5py.File, wanted: Wanted) -> Source | None:
             series[mode] = in_order(
                 times, size * np.exp(1j * angle), f"{file.filename}: {name}", []
             )
-    return Source(
+    return SimulationFile(
         "LVCNR HDF5",
         {UNNAMED: series},
         frozenset(names),

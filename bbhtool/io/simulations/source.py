@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bbhtool.series import Array
-from bbhtool.templates.waveform import Mode
+from bbhtool.simulations.waveform import Mode
 
 Extraction = float | str
 """A radius in M, the name of an extrapolated group, or UNNAMED."""
@@ -33,7 +33,7 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class SimulationFile:
     """None stands for what the files do not say."""
 
     layout: str

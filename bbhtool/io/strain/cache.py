@@ -16,14 +16,14 @@ _VIRGO = rf"(?P<url>.*\.gwf)\s+(?P<start>{_TIME})\s+(?P<duration>{_TIME})(\s+{_T
 
 
 @dataclass(frozen=True)
-class Entry:
+class CacheEntry:
     """One line of a cache."""
 
     path: str
     span: Interval | None
 
 
-def read_cache(path: str) -> list[Entry] | None:
+def read_cache(path: str) -> list[CacheEntry] | None:
     """The files that a cache lists, or None if `path` is not a cache."""
     if container(path) != "text":
         return None
@@ -42,7 +42,7 @@ def read_cache(path: str) -> list[Entry] | None:
         span = None
         if "-" not in (match["start"], match["duration"]):
             span = float(match["start"]), float(match["start"]) + float(match["duration"])
-        entries.append(Entry(_local_path(match["url"], path), span))
+        entries.append(CacheEntry(_local_path(match["url"], path), span))
     return entries
 
 

@@ -12,7 +12,7 @@ from bbhtool.io.names import detector_of_file
 from bbhtool.io.strain.channels import strain_channels
 from bbhtool.io.strain.formats import with_source
 from bbhtool.io.strain.quality import Stretch, bad_samples, flagged, merged
-from bbhtool.io.strain.source import EARLIEST_GPS, Channel, Source, check_runs
+from bbhtool.io.strain.source import EARLIEST_GPS, Channel, StrainSource, check_runs
 from bbhtool.io.times import utc
 from bbhtool.series import Strain
 
@@ -27,7 +27,7 @@ def describe_strain(path: str, prefix: str | None = None) -> dict[str, Any] | No
     return with_source(path, lambda source: _describe(source, path, prefix))
 
 
-def _describe(source: Source, path: str, prefix: str | None) -> dict[str, Any] | None:
+def _describe(source: StrainSource, path: str, prefix: str | None) -> dict[str, Any] | None:
     strains = strain_channels(source.channels)
     if not strains:
         return None
@@ -47,7 +47,7 @@ def _describe(source: Source, path: str, prefix: str | None) -> dict[str, Any] |
     }
 
 
-def _scan(source: Source, channel: Channel, path: str, digest: Any) -> dict[str, Any]:
+def _scan(source: StrainSource, channel: Channel, path: str, digest: Any) -> dict[str, Any]:
     runs = sorted(source.runs(channel, None), key=lambda run: run.span)
     check_runs(runs, path, source.format)
     start, end = runs[0].span[0], max(run.span[1] for run in runs)

@@ -9,12 +9,12 @@ from bbhtool.errors import InputError
 from bbhtool.io.strain.channels import answers, choose, strain_channels
 from bbhtool.io.strain.join import check_size
 from bbhtool.io.strain.quality import Stretch, flagged
-from bbhtool.io.strain.source import EARLIEST_GPS, Channel, Run, Source, check_runs
+from bbhtool.io.strain.source import EARLIEST_GPS, Channel, Run, StrainSource, check_runs
 from bbhtool.series import Interval, Strain
 
 
 @dataclass(frozen=True)
-class Request:
+class StrainRequest:
     span: Interval | None
     channels: Sequence[str]
     gps_start: float | None
@@ -36,13 +36,15 @@ class Reading:
     renamed: bool = False  # the file names another detector than its prefix does
 
 
-def extract(source: Source, path: str, prefix: str | None, request: Request) -> list[Reading]:
+def extract(
+    source: StrainSource, path: str, prefix: str | None, request: StrainRequest
+) -> list[Reading]:
     chosen = choose(source.channels, path, prefix, request.channels)
     return [_reading(source, path, *choice, request) for choice in chosen.items()]
 
 
 def _reading(
-    source: Source, path: str, detector: str, channel: Channel, request: Request
+    source: StrainSource, path: str, detector: str, channel: Channel, request: StrainRequest
 ) -> Reading:
     span = request.span
     runs = source.runs(channel, span) or source.runs(channel, None)

@@ -8,14 +8,14 @@ import numpy as np
 from bbhtool.io.files import container
 from bbhtool.io.hdf5 import open_hdf5
 from bbhtool.io.isolation import isolated
-from bbhtool.io.strain.source import Source
+from bbhtool.io.strain.source import StrainSource
 from bbhtool.io.strain.text import TextSource
 from bbhtool.io.text import open_text
 
 T = TypeVar("T")
 
 
-def with_source(path: str, work: Callable[[Source], T]) -> T:
+def with_source(path: str, work: Callable[[StrainSource], T]) -> T:
     """`work(source)`. For HDF5 and GWF it runs in a child process, and must return plain data."""
     kind = container(path)
     # Damaged numbers overflow and are then masked or refused: NumPy need not say so as well.

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from bbhtool.arrays import find_runs
-from bbhtool.io.strain.source import Channel, Run, Source
+from bbhtool.io.strain.source import Channel, Run, StrainSource
 from bbhtool.series import Array, Interval, Strain
 
 GATE_TAPER = 0.5
@@ -106,7 +106,7 @@ def _fades(sizes: Array, first: int, stop: int, typical: float) -> bool:
     return any(len(side) and side.max() < 0.03 * typical for side in sides)
 
 
-def flagged(source: Source, strain: Channel, span: Interval | None) -> list[Stretch]:
+def flagged(source: StrainSource, strain: Channel, span: Interval | None) -> list[Stretch]:
     """What the flag channels beside `strain` say of `span`."""
     found: list[Stretch] = []
     wider = span and (span[0] - 1, span[1])  # a flag's sample covers the second that it starts

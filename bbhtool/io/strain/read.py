@@ -15,7 +15,7 @@ from bbhtool.io.names import matching_files, split_prefix, split_spec
 from bbhtool.io.strain.assemble import Assembled, assemble
 from bbhtool.io.strain.cache import read_cache
 from bbhtool.io.strain.channels import listing
-from bbhtool.io.strain.extract import Reading, Request, extract
+from bbhtool.io.strain.extract import Reading, StrainRequest, extract
 from bbhtool.io.strain.formats import with_source
 from bbhtool.io.strain.source import EARLIEST_GPS, Run
 from bbhtool.io.times import unix_to_gps, utc
@@ -52,7 +52,7 @@ def read_strain(
     """
     if not specs:
         raise InputError("No strain was given. Give one or more strain files, or --event.")
-    request = Request(span, channels, gps_start)
+    request = StrainRequest(span, channels, gps_start)
     readings: list[Reading] = []
     inputs: list[dict[str, Any]] = []
     for spec in specs:
@@ -83,7 +83,9 @@ def read_strain(
     return StrainSet(strains, inputs, list(dict.fromkeys(warnings)), dropped)
 
 
-def _from_files(spec: str, request: Request, inputs: list[dict[str, Any]]) -> Iterator[Reading]:
+def _from_files(
+    spec: str, request: StrainRequest, inputs: list[dict[str, Any]]
+) -> Iterator[Reading]:
     prefix, pattern = split_spec(spec)
     for name in matching_files(pattern):
         paths = [name]

@@ -56,7 +56,7 @@ class Run:
         return first, stop
 
 
-class Source(Protocol):
+class StrainSource(Protocol):
     """An open strain file."""
 
     format: str

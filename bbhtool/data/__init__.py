@@ -1,0 +1,1 @@
+"""From strain to noise spectra and whitened data."""

@@ -1,0 +1,1 @@
+"""What a wave may look like, and how the detectors see it."""

@@ -1,1 +1,0 @@
-"""Noise spectra, whitening and the inner product."""

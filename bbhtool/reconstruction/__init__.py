@@ -1,1 +1,0 @@
-"""The Gaussian solver and the priors on it."""
