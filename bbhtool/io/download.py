@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable
+from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 
 import requests
@@ -12,6 +13,7 @@ from bbhtool.series import Progress
 
 ATTEMPTS = 4
 PAUSE = 1.0  # seconds before the second attempt, doubled for each one after
+LONGEST_PAUSE = 300.0  # seconds that a server may ask for
 TIMEOUT = 20.0  # seconds without a byte
 MAX_BYTES = 4 << 30
 
@@ -24,8 +26,10 @@ def download(
     """Save `url` as `target` once `check(path)` passes. Failures are retried, then raised."""
     # A name of its own, because the rows of a batch may fetch one file at the same time.
     partial = target.with_name(f".{secrets.token_hex(8)}.part")
+    asked = 0.0
     for attempt in range(ATTEMPTS):
-        time.sleep(PAUSE * (2**attempt // 2))
+        time.sleep(max(asked, PAUSE * (2**attempt // 2)))
+        asked = 0.0
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             try:
@@ -40,6 +44,9 @@ def download(
             cause = f"the server answered {status}"
             if status < 500 and status not in (408, 429):
                 break
+            if (asked := _retry_after(error.response)) > LONGEST_PAUSE:
+                cause += f" and asks for a pause of {asked / 60:.0f} minutes"
+                break
         except requests.RequestException:
             cause = "the connection failed or timed out"
         except InputError:
@@ -53,6 +60,15 @@ def download(
         f"{url} could not be downloaded: {cause}. Nothing was kept. Try again later, or download "
         "the file yourself and give it in place of --event."
     )
+
+
+def _retry_after(reply: requests.Response | None) -> float:
+    """The seconds that a reply asks a client to wait, as a number or as a date."""
+    text = "" if reply is None else reply.headers.get("Retry-After", "").strip()
+    if text.isdecimal():
+        return float(text)
+    date = parsedate_tz(text)
+    return max(mktime_tz(date) - time.time(), 0.0) if date else 0.0
 
 
 def _fetch(url: str, path: Path, step: str, progress: Progress) -> None:

@@ -27,6 +27,7 @@ from bbhtool.series import Progress, no_progress
 
 RATE = 4096
 REACH = 32  # seconds on each side of the event that are fetched from a whole run's files
+RUN_FILE = 4096  # seconds in each of a run's files
 LOOKUP_ATTEMPTS = 3
 LOOKUP_TIMEOUT = 10.0  # seconds
 
@@ -53,6 +54,8 @@ def fetch_event(
     With `strain` false only the time is looked up. `detectors` limits what is downloaded.
     """
     name = re.sub(r"^gw", "GW", name.strip(), flags=re.IGNORECASE)
+    name = re.sub(r"-V(?=\d+$)", "-v", name)
+    detectors = [each.upper() for each in detectors]
     if not re.fullmatch(r"\w[\w.@-]{0,80}", name, re.ASCII):
         raise InputError(f"--event {name!r} is not the name of an event. Give one like GW150914.")
     progress(f"Looking up {name}", 0)
@@ -125,23 +128,63 @@ def _release(name: str) -> tuple[Release, list[str]]:
 
 
 def _look_up(name: str, service: dict[str, Any]) -> Release:
+    """Of the event's versions, the one with the most detectors, and then the shortest files."""
+    event, suffix = re.split(r"(?=-v\d+$|@)|$", name, maxsplit=1)
+    if (newest := _version(name, service)) is None:
+        event = _full_name(event, name, service)
+        if (newest := _version(event + suffix, service)) is None:
+            raise InputError(f"--event {name}: GWOSC has no such version. Give {event} alone.")
+    versions = {event + suffix: newest}
+    if not suffix:
+        listed = v2.fetch_event_versions(name=newest["name"], **service)
+        for row in sorted(listed, key=lambda row: -row.get("version", 0)):
+            older = row["name"] == newest["name"] and row.get("version") != newest.get("version")
+            if older and (found := _version(row["shortName"], service)):
+                versions[row["shortName"]] = found
+    offers = [_files(label, version, service) for label, version in versions.items()]
+    best = min(
+        offers, key=lambda files: (-len(files), sum(seconds for seconds, _ in files.values()))
+    )
+    urls: dict[str, list[str]] = {detector: [] for detector in newest["detectors"]}
+    urls |= {detector: addresses for detector, (_, addresses) in best.items()}
+    return _checked(float(newest["gps"]), dict(sorted(urls.items())))
+
+
+def _version(name: str, service: dict[str, Any]) -> dict[str, Any] | None:
+    """The record of one version, which is the newest unless `name` says. None if there is none."""
     try:
-        event = v2.fetch_event_version(name, **service)
+        return v2.fetch_event_version(name, **service)
     except requests.HTTPError as error:
-        if getattr(error.response, "status_code", None) == 404:
-            raise _unknown(name, service) from None
+        if _is_missing(error):
+            return None
         raise
-    time = float(event["gps"])
-    files = list(v2.fetch_event_strain_data(name, sample_rate=RATE, format="hdf5", **service))
-    urls: dict[str, list[str]] = {detector: [] for detector in event["detectors"]}
-    for file in sorted(files, key=lambda file: -file["duration"]):  # so the shortest is kept
-        urls[file["detector"]] = [file["download_url"]]
-    if not files:  # recent events have no files of their own, only those of their observing run
-        start, end = time - REACH, time + REACH
-        for file in v2.fetch_run_strain_files(event.get("run"), None, start, end, RATE, **service):
-            if file["detector"] in urls:
-                urls[file["detector"]].append(file["hdf5_url"])
-    return _checked(time, dict(sorted(urls.items())))
+
+
+def _is_missing(error: requests.HTTPError) -> bool:
+    return getattr(error.response, "status_code", None) == 404
+
+
+def _files(
+    label: str, version: dict[str, Any], service: dict[str, Any]
+) -> dict[str, tuple[float, list[str]]]:
+    """For each detector that has strain in a version, its shortest files' length and addresses."""
+    own = list(v2.fetch_event_strain_data(label, sample_rate=RATE, format="hdf5", **service))
+    found: dict[str, tuple[float, list[str]]] = {}
+    for file in sorted(own, key=lambda file: file["duration"]):
+        seconds, urls = found.setdefault(file["detector"], (file["duration"], []))
+        if file["duration"] == seconds and file["download_url"] not in urls:
+            urls.append(file["download_url"])
+    # Recent events have no files of their own, only those of their observing run.
+    if absent := set(version["detectors"]) - set(found):
+        span = version["gps"] - REACH, version["gps"] + REACH
+        try:
+            for file in v2.fetch_run_strain_files(version.get("run"), None, *span, RATE, **service):
+                if file["detector"] in absent and file.get("hdf5_url"):
+                    found.setdefault(file["detector"], (RUN_FILE, []))[1].append(file["hdf5_url"])
+        except requests.HTTPError as error:
+            if not _is_missing(error):  # a run's data comes out long after its first events
+                raise
+    return found
 
 
 def _checked(time: float, urls: dict[str, list[str]]) -> Release:
@@ -151,15 +194,25 @@ def _checked(time: float, urls: dict[str, list[str]]) -> Release:
     return Release(time, urls)
 
 
-def _unknown(name: str, service: dict[str, Any]) -> InputError:
-    names: list[str] = []
+def _full_name(short: str, given: str, service: dict[str, Any]) -> str:
+    """The one event that a name such as GW231123 stands for."""
+
+    def names(**query: Any) -> list[str]:
+        events = v2.fetch_event_versions(pagesize=500, **query, **service)
+        return sorted({str(event["name"]) for event in events})
+
+    matches = [each for each in names(name=short) if short in (each, each.partition("_")[0])]
+    if short in matches or len(matches) == 1:
+        return short if short in matches else matches[0]
+    if matches:
+        raise InputError(f"--event {given} could be {' or '.join(matches)}. Give the whole name.")
+    known: list[str] = []
     with suppress(requests.RequestException, tenacity.RetryError, *_BAD_REPLY):
-        events = v2.fetch_event_versions(pagesize=500, **service)
-        names = sorted({str(event["name"]) for event in events})
-    near = [each for each in names if name in each] + difflib.get_close_matches(name, names)
+        known = names()
+    near = [each for each in known if short in each] + difflib.get_close_matches(short, known)
     advice = f"Did you mean {' or '.join(list(dict.fromkeys(near))[:3])}?"
-    return InputError(
-        f"--event {name}: GWOSC knows no event of that name. "
+    raise InputError(
+        f"--event {given}: GWOSC knows no event of that name. "
         + (advice if near else "Give a name from its event portal, such as GW150914.")
     )
 

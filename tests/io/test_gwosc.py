@@ -1,10 +1,14 @@
-"""`--event` against a server on loopback, with the replies of version 2 of GWOSC's API."""
+"""`--event` against a server on loopback, shaped after version 2 of GWOSC's API.
+
+The keys are those that the `gwosc` client reads and that published copies of its replies show.
+"""
 
 import json
 import threading
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
@@ -19,7 +23,18 @@ from bbhtool.io.gwosc import fetch_event
 from bbhtool.io.strain import read_strain
 
 TIME = START + 16.4
-EVENTS = {"GW150914": ["H1", "L1"], "GW151226": ["H1", "V1"], "GW230529_181500": ["L1"]}
+BOTH = {"H1": (32, 4096), "L1": (32, 4096)}
+# Each event's versions, oldest first: the lengths of each detector's own files.
+EVENTS = {
+    "GW150914": [BOTH, BOTH, BOTH, {"H1": (4096,), "L1": (4096,)}],
+    "GW151226": [{"H1": (32, 4096), "V1": ()}],
+    "GW170608": [{"L1": (32,)}, {"H1": (4096,), "L1": (4096,)}, {"L1": (32, 4096)}],
+    "GW190521": [{"H1": (32,)}],
+    "GW190521_074359": [{"L1": (32,)}],
+    "GW190828_063405": [BOTH],
+    "GW190828_065509": [BOTH],
+    "GW230529_181500": [{"L1": ()}],
+}
 STRAIN = {name: make.noise(32, 2048, seed) for seed, name in enumerate(["H1", "L1"])}
 
 
@@ -48,37 +63,64 @@ class Handler(BaseHTTPRequestHandler):
             )
 
     def api(self, words, query):
-        def row(detector, duration):
-            url = f"{self.server.url}/files/{detector}/{detector}-{START}-{duration}.hdf5"
-            common = {"gps_start": START, "detector": detector, "sample_rate_kHz": 4}
-            return common | {"duration": duration, "download_url": url, "hdf5_url": url}
+        api = f"{self.server.url}/api/v2"
 
-        match words:
-            case ["event-versions"]:
-                return self.page(
-                    [{"name": name, "shortName": f"{name}-v1"} for name in EVENTS], query
-                )
-            case ["event-versions", name] if name in EVENTS:
-                return {"name": name, "gps": TIME, "run": "O1", "detectors": EVENTS[name]}
-            case ["event-versions", name, "strain-files"] if name in EVENTS:
-                assert (query["sample-rate"], query["file-format"]) == ("4", "hdf")
-                own = [each for each in EVENTS[name] if each in STRAIN and "_" not in name]
-                return self.page(
-                    [row(each, length) for each in own for length in (32, 4096)], query
-                )
-            case ["runs", "O1", "strain-files"]:
-                assert int(query["start"]) < TIME < int(query["stop"])
-                return self.page([row(detector, 4096) for detector in STRAIN], query)
+        def version(name, number):
+            common = {"name": name, "version": number, "gps": TIME, "catalog": f"GWTC-{number}"}
+            return common | {"detectors": list(EVENTS[name][number - 1])}
+
+        def file(folder, detector, duration):
+            name = f"{detector[0]}-{detector}_GWOSC_4KHZ_R1-{START}-{duration}.hdf5"
+            url = f"{self.server.url}/files/{detector}/{folder}/{name}"
+            return {"gps_start": START, "detector": detector, "sample_rate_kHz": 4}, url
+
+        if words == ["event-versions"]:
+            rows = [
+                version(name, number)
+                | {
+                    "shortName": f"{name}-v{number}",
+                    "detail_url": f"{api}/event-versions/{name}-v{number}",
+                }
+                for name, versions in EVENTS.items()
+                for number in range(1, len(versions) + 1)
+                if query.get("name-contains", "") in name
+            ]
+            return self.page(rows, query)
+        if words == ["runs", "O1", "strain-files"]:
+            assert int(query["start"]) < TIME < int(query["stop"])
+            rows = [file("run", detector, 4096) for detector in STRAIN]
+            return self.page([row | {"hdf5_url": url} for row, url in rows], query)
+        name, _, number = words[1].partition("-v")
+        number = int(number or len(EVENTS.get(name, [])))
+        if not 0 < number <= len(EVENTS.get(name, [])):
+            return None
+        if words[2:] == []:
+            files = f"{api}/event-versions/{name}-v{number}/strain-files"
+            return version(name, number) | {"run": "O1", "aliases": [], "strain_files_url": files}
+        assert (query["sample-rate"], query["file-format"]) == ("4", "hdf")
+        rows = [
+            row | {"duration": duration, "file_format": "HDF", "download_url": url}
+            for detector, durations in EVENTS[name][number - 1].items()
+            for duration in durations
+            for row, url in [file(f"v{number}", detector, duration)]
+        ]
+        return self.page(rows, query)
 
     def page(self, rows, query):
-        number, pages = int(query.get("page", 1)), max(1, (len(rows) + 1) // 2)
+        number, pages = int(query.get("page", 1)), max(1, (len(rows) + 2) // 3)
         following = f"{self.server.url}{self.path}&page={number + 1}" if number < pages else None
-        return {"next": following, "num_pages": pages, "results": rows[2 * number - 2 : 2 * number]}
+        return {
+            "next": following,
+            "results_count": len(rows),
+            "page_number": number,
+            "num_pages": pages,
+            "results": rows[3 * number - 3 : 3 * number],
+        }
 
     def reply(self, content, status=200, length=None):
         self.send_response(status)
         self.send_header("Content-Length", length or len(content))
-        self.send_header("Retry-After", "0")
+        self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
         self.wfile.write(content)
 
@@ -100,6 +142,7 @@ def server(files, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.files, server.faults, server.hits = files, {}, Counter()
+        server.retry_after = "0"
         server.released = threading.Event()
         monkeypatch.setenv("GWOSC_SERVER_URL", server.url)
         monkeypatch.setenv("no_proxy", "*")
@@ -113,7 +156,12 @@ def server(files, tmp_path, monkeypatch):
 
 
 def downloads(server):
-    return {path.rpartition("/")[2]: n for path, n in server.hits.items() if "/files/" in path}
+    """How often each file was fetched, as in `H1 v3 32` for its detector, version and length."""
+    return {
+        " ".join([*path.split("/")[2:4], path.rpartition("-")[2].removesuffix(".hdf5")]): count
+        for path, count in server.hits.items()
+        if path.startswith("/files/")
+    }
 
 
 def cached(tmp_path):
@@ -128,18 +176,49 @@ def test_the_short_files_are_fetched_once_with_progress(server):
     assert all(np.array_equal(strains[name].values, STRAIN[name]) for name in STRAIN)
     assert any(step == "Downloading L1" and 0 < done < 1 for step, done in steps)
     assert fetch_event("GW150914") == (time, specs, [])
-    assert downloads(server) == {f"{name}-{START}-32.hdf5": 1 for name in STRAIN}
+    assert downloads(server) == {"H1 v3 32": 1, "L1 v3 32": 1}
 
 
 def test_only_what_is_asked_for_is_fetched(server):
     assert fetch_event("GW150914", strain=False) == (TIME, [], [])
     fetch_event("GW150914", detectors=["L1"])
-    assert list(downloads(server)) == [f"L1-{START}-32.hdf5"]
+    assert list(downloads(server)) == ["L1 v3 32"]
 
 
 def test_an_event_without_files_of_its_own_uses_those_of_its_run(server):
     fetch_event("GW230529_181500")
-    assert list(downloads(server)) == [f"L1-{START}-4096.hdf5"]
+    assert list(downloads(server)) == ["L1 run 4096"]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("GW170608", ["H1 v2 4096", "L1 v2 4096"]),  # more detectors come before shorter files
+        ("GW170608-v3", ["L1 v3 32"]),
+        ("gw150914-V4", ["H1 v4 4096", "L1 v4 4096"]),
+        ("GW230529", ["L1 run 4096"]),
+        ("GW230529-v1", ["L1 run 4096"]),
+        ("GW190521", ["H1 v1 32"]),  # a whole name, though another event shares its day
+    ],
+)
+def test_the_choice_of_event_and_version(server, name, expected):
+    assert fetch_event(name)[2] == []
+    assert list(downloads(server)) == expected
+
+
+@pytest.mark.parametrize("header", ["7", "Thu, 01 Jan 1970 00:01:47 GMT"])
+def test_a_download_waits_as_long_as_the_server_asks(server, monkeypatch, header):
+    pauses = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=pauses.append, time=lambda: 100))
+    server.retry_after, server.faults["files"] = header, [429]
+    fetch_event("GW151226")
+    assert pauses == [0, 7]
+
+
+def test_a_very_long_pause_is_left_to_the_user(server):
+    server.retry_after, server.faults["files"] = "3600", [503]
+    with pytest.raises(InputError, match="pause of 60 minutes"):
+        fetch_event("GW151226")
 
 
 def test_a_detector_without_public_strain(server):
@@ -153,7 +232,8 @@ def test_a_detector_without_public_strain(server):
     ("name", "message"),
     [
         ("GW150941", "Did you mean GW150914"),
-        ("GW230529", "Did you mean GW230529_181500"),
+        ("GW190828", "could be GW190828_063405 or GW190828_065509"),
+        ("GW150914-v9", "no such version"),
         ("nonsense", "knows no event"),
         ("../x", "not the name of an event"),
     ],
