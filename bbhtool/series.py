@@ -42,6 +42,7 @@ class NoiseCurve:
     name: str
     frequencies: Array
     psd: Array
+    warnings: tuple[str, ...] = ()  # from reading it, for whoever uses it to pass on
 
     @property
     def band(self) -> Interval:

@@ -73,13 +73,13 @@ def save_sxs(path, groups):
     return path
 
 
-def save_lvcnr(path, times, modes):
+def save_lvcnr(path, times, modes, axes=("X", "Y")):
     with h5py.File(path, "w") as file:
         file.attrs.update(name="toy", mass1=0.6, mass2=0.4, eccentricity="nan")
         for (degree, order), values in modes.items():
             for part, series in (("amp", abs(values)), ("phase", np.unwrap(np.angle(values)))):
                 group = file.create_group(f"{part}_l{degree}_m{order}")
-                group["X"], group["Y"], group["deg"] = times[::3], series[::3], 5
+                group[axes[0]], group[axes[1]], group["deg"] = times[::3], series[::3], 5
     return path
 
 
@@ -103,3 +103,10 @@ def save_toolkit(path, series):
             file[f"l2_m2_r{radius:.2f}"] = rows(times, values)
             file[f"l0_m0_r{radius:.2f}"] = rows(times, 0 * values)
     return path
+
+
+def save_bam(path, times, values, radius=None):
+    """As BAM's `compute_modes` writes r psi4. A piece after a restart has no header."""
+    header = f'" Rpsi4:   r = {radius or 0:14.6f} "\n"{"time     ":>20}{"Re r*Psi4  ":>20}'
+    header += f'{"Im r*Psi4  ":>20}"'
+    return save(path, times, values, fmt="%20.16e", header=header * bool(radius), comments="")

@@ -11,6 +11,7 @@ from bbhtool.arrays import find_runs
 from bbhtool.data.event import EventData
 from bbhtool.data.glitches import Glitch, describe_glitches, find_glitches, merge_glitches
 from bbhtool.data.layout import Layout, hull, plan_layout
+from bbhtool.data.passband import with_holes, without_filtered
 from bbhtool.data.psd import PsdEstimate, estimate_psd
 from bbhtool.data.sampling import resample, without
 from bbhtool.data.screening import UnusableDetector, excess_noise, usable_band
@@ -150,7 +151,7 @@ def _whiten(
 
     measured = measure(present)
     if supplied:
-        curve = supplied
+        curve = without_filtered(supplied)
     elif measured:
         curve = measured.curve
     else:
@@ -159,7 +160,8 @@ def _whiten(
             f"its noise: that needs about {PSD_LENGTH * unit:g} s without gaps. Give more data, "
             "or a noise curve with --psd or --asd."
         )
-    band, warnings = usable_band(strain, supplied, measured, layout, wanted)
+    passed, warnings = usable_band(strain, supplied, measured, layout, wanted)
+    band, curve = passed.band, with_holes(curve, passed.holes)
 
     usable, glitches = present, list[Glitch]()
     sigmas = Whitener(grid, curve, band)(values, usable)
@@ -170,7 +172,7 @@ def _whiten(
         usable = without(usable, grid.times, [glitch.span for glitch in found])
         usable = _without_scraps(usable, grid, unit)
         if not supplied and (cleaner := measure(usable)):
-            curve = cleaner.curve
+            curve = with_holes(cleaner.curve, passed.holes)
         sigmas = Whitener(grid, curve, band)(values, usable)
 
     if supplied and (variance := excess_noise(sigmas, usable, grid, band, unit)) > MOST_VARIANCE:

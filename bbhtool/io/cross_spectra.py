@@ -21,9 +21,9 @@ def read_cross_spectra(
     """
     spectra, inputs = {}, []
     for spec in specs:
-        if not (parts := re.fullmatch(r"([A-Z]\d),?([A-Z]\d):(.+)", spec, re.DOTALL)):
+        if not (parts := re.fullmatch(r"(?i)([A-Z]\d),?([A-Z]\d):(.+)", spec, re.DOTALL)):
             raise InputError(f"--csd {spec} does not name two detectors. Write it as H1H2:FILE.")
-        first, second, path = parts.groups()
+        first, second, path = parts[1].upper(), parts[2].upper(), parts[3]
         values = read_table(path).values
         if values.shape[1] not in (2, 3) or len(values) < 2 or not np.isfinite(values).all():
             raise InputError(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bbhtool.errors import InputError
-from bbhtool.io.curves import apparent_kind, as_curve
+from bbhtool.io.curves import apparent_kind, as_curve, scaled_kind
 from bbhtool.io.files import container, is_file
 from bbhtool.io.hdf5 import datasets, open_hdf5
 from bbhtool.io.isolation import isolated
-from bbhtool.io.spectra import Spectrum, read_spectra
+from bbhtool.io.spectra import Spectrum, is_frequency, read_spectra
 from bbhtool.io.strain.cache import CacheEntry, read_cache
 from bbhtool.io.strain.describe import describe_strain
 from bbhtool.io.strain.source import EARLIEST_GPS
@@ -31,6 +31,8 @@ def describe(path: str, prefix: str | None = None) -> Description:
         found = _cache(entries)
     elif (kind := container(path)) == "text":
         found = _text(path, prefix)
+    elif kind == "numpy":
+        found = _columns(path, prefix)
     elif kind == "gwf":
         found = _strain(path, prefix)
     else:
@@ -45,18 +47,24 @@ def describe(path: str, prefix: str | None = None) -> Description:
 
 
 def _text(path: str, prefix: str | None) -> Description | None:
-    """Bare columns do not say what they are, so go by their values."""
     with open_text(path) as stream:
         start = stream.read(4096)
     if start.lstrip().startswith("<"):
         return _curves(path)
     if states_rate(start):
         return _strain(path, prefix)
-    values = np.nan_to_num(read_table(path).values)
+    return _columns(path, prefix)
+
+
+def _columns(path: str, prefix: str | None) -> Description | None:
+    """Bare columns do not say what they are, so go by their values."""
+    table = read_table(path)
+    values = np.nan_to_num(table.values)
     axis, rest = values[:, 0], values[:, 1:]
     if rest.size == 0 or np.median(values, axis=0).max() > EARLIEST_GPS:
         return _strain(path, prefix)
-    if np.mean(rest < 0) < 0.1 and (curves := _curves(path)):
+    spectral = table.names and is_frequency(table.names[0])
+    if (spectral or np.mean(rest < 0) < 0.1) and (curves := _curves(path)):
         return curves
     if np.ptp(axis) >= _SHORTEST_STRAIN and np.median(np.abs(rest)) < 1e-14 and rest.shape[1] == 1:
         return _strain(path, prefix)
@@ -85,7 +93,7 @@ def _curves(path: str) -> Description | None:
 
 
 def _curve(spectrum: Spectrum, path: str) -> Description:
-    kind = apparent_kind(spectrum.values)
+    kind = apparent_kind(spectrum.values) or scaled_kind(spectrum)
     curve = as_curve(spectrum, kind or "psd", path)
     best = int(np.argmin(curve.psd))
     return {

@@ -7,10 +7,11 @@ from bbhtool.errors import InputError
 
 AnyPath = str | os.PathLike[str]
 
+_NUMPY = b"\x93NUMPY"
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive, spreadsheet or .npz file",
+    b"PK\x03\x04": "a zip archive or spreadsheet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x93NUMPY": "a NumPy array",
+    _NUMPY: "a NumPy array",
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",
     b"RIFF": "a sound file",
@@ -51,10 +52,14 @@ def first_bytes(path: AnyPath, count: int = 4096) -> bytes:
 
 
 def container(path: AnyPath) -> str:
-    """`hdf5`, `gwf` or `text` (anything else), by content and never by name."""
+    """`hdf5`, `gwf`, `numpy` or `text` (anything else), by content and never by name."""
     start = first_bytes(path)
     if start.startswith(_GWF):
         return "gwf"
+    # An .npz file is a zip archive whose members, each named at byte 30 of its entry, end in .npy.
+    member = start[30 : 30 + int.from_bytes(start[26:28], "little")]
+    if start.startswith(_NUMPY) or (start.startswith(b"PK\x03\x04") and member.endswith(b".npy")):
+        return "numpy"
     # HDF5 allows a user block of 512 bytes, or a power of two more, before its signature.
     if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
         return "hdf5"

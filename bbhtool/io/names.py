@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bbhtool.io.files import is_file
 
-_PREFIX = re.compile(r"([A-Za-z]\d|LISA):(.+)", re.DOTALL)
+_PREFIX = re.compile(r"([A-Z]\d|LISA):(.+)", re.DOTALL | re.IGNORECASE)
 _KNOWN = r"(?<![A-Za-z0-9])(H[12]|[LVKGIAT]1|E[1-3]|LISA)(?![A-Za-z0-9])"
 _SITES = {
     "hanford": "H1",
@@ -43,7 +43,7 @@ def matching_files(path: str) -> list[str]:
 
 def as_detector(text: str) -> str | None:
     """The detector in a field that is meant to hold one."""
-    return text.upper() if re.fullmatch(r"[A-Za-z]\d|LISA", text) else detector_in(text)
+    return text.upper() if re.fullmatch(r"(?i)[a-z]\d|LISA", text) else detector_in(text)
 
 
 def detector_in(text: str) -> str | None:

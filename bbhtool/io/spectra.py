@@ -1,26 +1,26 @@
-"""The spectra in a file, as they are stored: text, HDF5 or LIGO_LW XML."""
+"""The spectra in a file, as they are stored: text, NumPy, HDF5 or LIGO_LW XML."""
 
+import io
 import re
 from dataclasses import dataclass
-from xml.etree import ElementTree
+from typing import Any
 
 import numpy as np
 
 from bbhtool.errors import InputError
-from bbhtool.io.files import container, damaged
+from bbhtool.io.files import AnyPath, container, damaged
 from bbhtool.io.isolation import isolated
 from bbhtool.io.names import as_detector, detector_in
-from bbhtool.io.table import parse_table
-from bbhtool.io.text import read_text
+from bbhtool.io.table import TextTable, parse_table
+from bbhtool.io.text import read_table, read_text
 from bbhtool.series import Array
 
 _FREQUENCY_ARRAYS = ("frequency_array", "frequencies", "frequency", "freqs", "freq", "f")
-# PyCBC's pipelines scale strain by this, so that its square survives in single precision.
-_PYCBC_RANGE = 2.0**69
+_XML_SERIES = ("REAL8FrequencySeries", "REAL4FrequencySeries")
 _HERTZ = {"Hz": 1.0, "1 / s": 1.0, "kHz": 1e3, "KHz": 1e3, "khz": 1e3, "mHz": 1e-3}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spectrum:
     """One column, dataset or series: a PSD or an ASD, not yet checked."""
 
@@ -38,19 +38,40 @@ def read_spectra(path: str) -> tuple[str, list[Spectrum]]:
         format, spectra = "HDF5", isolated(lambda: _from_hdf5(path), path, "HDF5")
     elif kind == "gwf":
         format, spectra = "GWF", []
+    elif kind == "numpy":
+        format, spectra = "NumPy", _from_table(read_table(path), path)
     elif (text := read_text(path)).lstrip().startswith("<"):
         format, spectra = "LIGO_LW XML", _from_xml(text, path)
     else:
-        format, spectra = "text", _from_text(text, path)
+        format, spectra = "text", _from_table(parse_table(text, path), path)
     return format, spectra
 
 
-def _from_text(text: str, path: str) -> list[Spectrum]:
-    table = parse_table(text, path)
+def is_frequency(heading: str) -> bool:
+    return bool(re.match(r"(?i)freq|f\b", heading))
+
+
+def refuse_fourier_transform(values: Array, path: AnyPath) -> None:
+    """Raise if the columns beside the frequencies take both signs, as no PSD does."""
+    filled = values[(values != 0).any(axis=1)]
+    if values.shape[1] > 1 and len(filled) and np.all(abs(np.sign(filled).mean(axis=0)) < 0.5):
+        raise _fourier_transform(path)
+
+
+def _fourier_transform(path: AnyPath) -> InputError:
+    return InputError(
+        f"{path} holds frequency-domain data, as bilby saves it: real and imaginary parts, not a "
+        "noise curve or a time series. Give the strain in the time domain, before any window."
+    )
+
+
+def _from_table(table: TextTable, path: str) -> list[Spectrum]:
     names = table.names or [str(n + 1) for n in range(table.values.shape[1])]
-    axis = next((n for n, name in enumerate(names) if re.match(r"(?i)freq|f\b", name)), 0)
+    axis = next((n for n, name in enumerate(names) if is_frequency(name)), 0)
     if re.match(r"(?i)time|gps|t\b", names[axis]):
         return []
+    if is_frequency(names[axis]) or table.values[0, axis] == 0:
+        refuse_fourier_transform(np.delete(table.values, axis, axis=1), path)
     unit = re.search(r"(?<![A-Za-z])([kKm]Hz|khz)\b", names[axis])
     frequencies = table.values[:, axis] * (_HERTZ[unit[1]] if unit else 1)
     return [
@@ -87,37 +108,52 @@ def _from_hdf5(path: str) -> list[Spectrum]:
                 values, frequencies = read_array(dataset), read_array(axis)
             else:
                 continue
-            detector = detector_in(f"{name} {as_text(attributes.get('channel', ''))}")
+            detector = detector_in(leaf) or detector_in(
+                f"{name} {as_text(attributes.get('channel', ''))}"
+            )
             frequencies = frequencies.astype(float) * (hertz or 1)
-            values = values.astype(float)
-            if "delta_f" in attributes and "psds" in name and np.median(values) > 1e-14:
-                values /= _PYCBC_RANGE**2
-            spectra.append(Spectrum(name, detector, frequencies, values))
+            spectra.append(Spectrum(name, detector, frequencies, values.astype(float)))
+        if not spectra and any(map(_is_fourier_transform, found.items())):
+            raise _fourier_transform(path)
     return spectra
+
+
+def _is_fourier_transform(item: tuple[str, Any]) -> bool:
+    name, dataset = item
+    spectral = "frequency" in name or "delta_f" in dataset.attrs or "stilde" in name
+    return dataset.dtype.kind == "c" and (spectral or dataset.attrs.get("xunit") == "Hz")
 
 
 def _from_xml(text: str, path: str) -> list[Spectrum]:
     if "<!ENTITY" in text:
         raise InputError(f"{path} defines XML entities, which are not read. Write it without them.")
-    try:
-        return [
-            _xml_series(element)
-            for element in ElementTree.fromstring(text.lstrip()).iter("LIGO_LW")
-            if element.get("Name") in ("REAL8FrequencySeries", "REAL4FrequencySeries")
-        ]
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise damaged(path, "XML", error) from None
+    from igwn_ligolw import ligolw
+
+    def is_series(tag: str, attributes: Any) -> bool:
+        return tag == "LIGO_LW" and attributes.get("Name") in _XML_SERIES
+
+    def parse() -> list[Spectrum]:
+        # Only the series are parsed, since the library refuses the tables of older files.
+        document = ligolw.Document()
+        root = document.appendChild(ligolw.LIGO_LW())
+        handler = ligolw.PartialLIGOLWContentHandler(document, is_series)
+        handler.current = root
+        decoded = re.sub(r"^\s*<\?xml[^>]*>", "", text)
+        try:
+            ligolw.make_parser(handler).parse(io.StringIO(decoded))
+            return [one for series in root.childNodes if len((one := _xml_series(series)).values)]
+        except Exception as error:  # the library passes on whatever its converters raise
+            raise damaged(path, "XML", error) from None
+
+    return isolated(parse, path, "XML")
 
 
-def _xml_series(element: ElementTree.Element) -> Spectrum:
-    parameters = {
-        each.get("Name", "").removesuffix(":param"): (each.text or "").strip()
-        for each in element.findall("Param")
-    }
-    axis, stream = element.findall("Array/Dim")[0], element.findall("Array/Stream")[0]
-    cells = (stream.text or "").replace(stream.get("Delimiter", ","), " ").split()
-    values = np.array(cells, float).reshape(int(axis.text or ""), 2)[:, 1]
-    first = float(parameters.get("f0") or axis.get("Start", 0))
-    frequencies = first + float(axis.attrib["Scale"]) * np.arange(len(values))
-    label = parameters.get("instrument", "")
+def _xml_series(element: Any) -> Spectrum:
+    parameters = {str(each.Name): each.pcdata for each in element.getElementsByTagName("Param")}
+    (array,) = element.getElementsByTagName("Array")
+    axis = array.getElementsByTagName("Dim")[0]
+    values = np.array(array.array[1], float)
+    first = float(parameters.get("f0") or (axis.Start if axis.hasAttribute("Start") else 0))
+    label = str(parameters.get("instrument") or "").strip()
+    frequencies = first + float(axis.Scale) * np.arange(len(values))
     return Spectrum(label, as_detector(label), frequencies, values)

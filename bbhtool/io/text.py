@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from bbhtool.errors import InputError
-from bbhtool.io.files import AnyPath, binary_format, damaged, first_bytes
+from bbhtool.io.files import AnyPath, binary_format, container, damaged, first_bytes
+from bbhtool.io.npy import read_npy
 from bbhtool.io.table import TextTable, parse_table
 
-__all__ = ["TextTable", "open_text", "read_table", "read_text"]
+__all__ = ["TextTable", "is_unicode", "open_text", "read_table", "read_text"]
 
 MAX_CHARACTERS = 1 << 30
 """The most text that is held in memory, after decompression."""
@@ -59,8 +60,23 @@ def read_text(path: AnyPath) -> str:
 
 
 def read_table(path: AnyPath) -> TextTable:
-    """A file's columns of numbers, in the file's order. See `parse_table` for what is accepted."""
+    """The columns of a text or NumPy file, in its order. See `parse_table` for what text may be."""
+    if container(path) == "numpy":
+        return read_npy(path)
     return parse_table(read_text(path), str(path))
+
+
+def is_unicode(path: AnyPath) -> bool:
+    """False for a legacy code page, such as GBK, which the file does not name."""
+    with open_text(path) as stream:
+        assert isinstance(stream, io.TextIOWrapper)
+        stream.reconfigure(errors="strict")
+        try:
+            while stream.read(_BLOCK):
+                pass
+        except UnicodeDecodeError:
+            return False
+    return True
 
 
 @contextmanager

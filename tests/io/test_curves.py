@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pytest
 import strain_files as make
@@ -146,3 +148,73 @@ def test_real_curves(real_data):
     theirs = lal.series.read_psd_xmldoc(document)["L1"]
     assert np.array_equal(read("psd.xml.gz").psd, theirs.data.data[1:])
     assert read("psd.xml.gz").frequencies[0] == theirs.deltaF
+
+
+@pytest.mark.parametrize("encoding", ["Text", "base64"])
+def test_ligo_lw_in_either_encoding_beside_an_old_table(tmp_path, encoding):
+    import lal
+    import lal.series
+    from igwn_ligolw.utils import write_filename
+
+    series = {}
+    for detector, factor in ("H1", 1), ("L1", 2):
+        series[detector] = lal.CreateREAL8FrequencySeries("psd", 0, 10, 1, lal.SecondUnit, len(PSD))
+        series[detector].data.data = factor * PSD
+    path = tmp_path / "psd.xml"
+    write_filename(lal.series.make_psd_xmldoc(series, encoding=encoding), str(path))
+    table = '<Table Name="process:table"><Column Name="process:id" Type="ilwd:char"/></Table>'
+    path.write_text(path.read_text().replace('<LIGO_LW Name="R', f'{table}<LIGO_LW Name="R', 1))
+    assert holds(read_curve(str(path), "psd", "L1"), 2 * PSD)
+
+
+def test_a_curve_in_a_numpy_file(tmp_path):
+    np.save(tmp_path / "a.npy", np.c_[FREQUENCIES, PSD])
+    assert holds(read_curve(str(tmp_path / "a.npy"), "psd"))
+
+
+@pytest.mark.parametrize("second", [1, 3])
+def test_a_release_file_with_two_analyses(tmp_path, second):
+    curves = {
+        f"{label}/psds/{detector}": np.c_[FREQUENCIES, factor * own * PSD]
+        for label, factor in (("C01:Phenom", 1), ("C01:Phenom-HM", second))
+        for detector, own in (("H1", 1), ("L1", 2))
+    }
+    path = make.hdf5(tmp_path / "the release.h5", curves)
+    assert holds(read_curve(f"{path}#c01:phenom-hm", "psd", "L1"), 2 * second * PSD)
+    if second != 1:
+        with pytest.raises(InputError, match="several curves") as refusal:
+            curves_for(["H1", "L1"], [path], [])
+        path = shlex.split(str(refusal.value).partition("as in ")[2])[-1]
+    found = curves_for(["H1", "L1"], [path], [])[0]
+    assert holds(found["H1"]) and holds(found["L1"], 2 * PSD)
+
+
+@pytest.mark.parametrize("header", ["", "f a a", "f H1_a H1_b", "f first second"])
+def test_the_remedy_for_several_curves_works(tmp_path, header):
+    path = saved(tmp_path / "it's two", PSD, 2 * PSD, header=header)
+    with pytest.raises(InputError, match="several curves") as refusal:
+        curves_for(["H1"], [path], [])
+    remedy = shlex.split(str(refusal.value).partition("as in ")[2])[-1]
+    assert holds(curves_for(["H1"], [remedy], [])[0]["H1"])
+
+
+@pytest.mark.parametrize(("kind", "values"), [("psd", PSD * 2.0**138), ("asd", PSD**0.5 * 2.0**69)])
+def test_pycbcs_factor_is_removed_with_a_warning(tmp_path, kind, values):
+    curve = read_curve(saved(tmp_path / "a", np.float32(values)), kind)
+    assert holds(curve) and "2^69" in curve.warnings[0]
+
+
+def test_any_other_size_is_named(tmp_path):
+    for factor in 1e-10, 1e10, 1e60:
+        (warning,) = read_curve(saved(tmp_path / "a", PSD * factor), "psd").warnings
+        assert "not in units of strain" in warning
+    with pytest.raises(InputError, match="those of no detector"):
+        read_curve(saved(tmp_path / "a", PSD * 1e18), "psd")
+
+
+@pytest.mark.parametrize("level", [0.1, 1, 30])
+def test_a_psd_that_passed_through_single_precision(tmp_path, rng, level):
+    psd = np.float32(level * PSD * rng.gamma(8, 1 / 8, len(PSD)))
+    for kind, values in ("psd", psd), ("asd", np.sqrt(psd)):
+        with pytest.raises(InputError, match="underflowed in single precision"):
+            read_curve(saved(tmp_path / "a", values, fmt="%.6e"), kind)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from bbhtool.errors import InputError
 from bbhtool.io.table import parse_table
-from bbhtool.io.text import read_table, read_text
+from bbhtool.io.text import is_unicode, read_table, read_text
 
 seeded = settings(max_examples=150, deadline=None, derandomize=True, database=None)
 
@@ -131,3 +131,9 @@ def test_names_keep_their_units():
 def test_accents_survive(tmp_path, encoding):
     (tmp_path / "a").write_bytes("name\r\nété – 1\r\n".encode(encoding))
     assert read_text(tmp_path / "a") == "name\nété – 1\n"
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp949", "shift_jis", "utf-8", "utf-16"])
+def test_a_legacy_code_page_is_noticed(tmp_path, encoding):
+    (tmp_path / "a").write_bytes(("name\n" * 2000 + "重力波\n").encode(encoding))
+    assert is_unicode(tmp_path / "a") == encoding.startswith("utf")

@@ -1,6 +1,7 @@
 """Simulated waveforms in the layouts that numerical relativity codes write."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,18 @@ from bbhtool.io.files import AnyPath, container
 from bbhtool.io.simulations.columns import read_columns
 from bbhtool.io.simulations.folder import read_pieces, waveform_files
 from bbhtool.io.simulations.metadata import read_metadata
-from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, SimulationFile, Wanted
+from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, Preference, SimulationFile, Wanted
 
 
-def read_simulation(path: AnyPath, wanted: Wanted) -> SimulationFile:
+def read_simulation(
+    path: AnyPath, wanted: Wanted, preference: Preference | None = None
+) -> SimulationFile:
     """The `wanted` modes of a file or folder, at every radius. A lone mode is always read."""
-    path = Path(path)
+    path, preference = Path(path), preference or Preference()
+    read = partial(_read_file, preference=preference)
     if _is_folder(path):
-        return read_pieces(path, waveform_files(path), wanted, _read_file)
-    return _read_file(path, wanted)
+        return read_pieces(path, waveform_files(path, preference), wanted, read)
+    return read(path, wanted)
 
 
 def describe_simulation(path: AnyPath) -> dict[str, Any] | None:
@@ -31,19 +35,20 @@ def describe_simulation(path: AnyPath) -> dict[str, Any] | None:
 
     if _is_folder(path):
         source = read_simulation(path, wanted)
-    elif (found := _recognise(path, wanted)) is None:
+    elif (found := _recognise(path, wanted, Preference())) is None:
         return None
     else:
         source = found
     series = [samples for modes in source.series.values() for samples in modes.values()]
     if source.layout == "plain columns" and not np.any(series[0].values.real < 0):
         return None  # a noise curve
+    named = [key for key in source.series if isinstance(key, str) and key != UNNAMED]
     description: dict[str, Any] = {
         "format": source.layout,
         "quantity": source.quantity or source.quantity_hint,
         "modes": [list(mode) for mode in sorted(source.modes - {UNKNOWN_MODE})],
         "radii": sorted(key for key in source.series if isinstance(key, float)),
-        "groups": sorted(key for key in source.series if isinstance(key, str) and key != UNNAMED),
+        "groups": sorted([*named, *source.unread_groups]),
         "metadata": source.metadata,
         "notes": list(source.notes),
     }
@@ -65,24 +70,24 @@ def _is_folder(path: Path) -> bool:
         return False
 
 
-def _read_file(path: Path, wanted: Wanted) -> SimulationFile:
-    source = _recognise(path, wanted)
+def _read_file(path: Path, wanted: Wanted, preference: Preference) -> SimulationFile:
+    source = _recognise(path, wanted, preference)
     if source is None:
         raise InputError(
-            f"{path} is not a simulation in a known layout. Give SXS, LVCNR or Einstein Toolkit "
-            "HDF5, or text with time and the real and imaginary parts."
+            f"{path} is not a simulation in a known layout. Give the HDF5 of SXS, GR-Athena++, "
+            "LVCNR or the Einstein Toolkit, or text with time and the real and imaginary parts."
         )
     return source
 
 
-def _recognise(path: Path, wanted: Wanted) -> SimulationFile | None:
+def _recognise(path: Path, wanted: Wanted, preference: Preference) -> SimulationFile | None:
     kind = container(path)
     if kind != "hdf5":
-        return read_columns(path, wanted) if kind == "text" else None
+        return read_columns(path, wanted) if kind != "gwf" else None
     from bbhtool.io.simulations.layouts import read_hdf5
 
-    source = read_hdf5(path, wanted)
-    if source and source.layout.startswith("SXS"):
-        metadata, warnings = read_metadata(path.parent)
+    source = read_hdf5(path, wanted, preference)
+    if source and source.layout.startswith(("SXS", "GR-Athena++")):
+        metadata, warnings = read_metadata(path)
         return replace(source, metadata=metadata, warnings=tuple(warnings))
     return source

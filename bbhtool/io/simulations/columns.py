@@ -8,6 +8,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.io.simulations.samples import in_order
 from bbhtool.io.simulations.source import (
+    BAM_FILE,
     UNKNOWN_MODE,
     UNNAMED,
     SimulationFile,
@@ -31,6 +32,10 @@ _TIME = re.compile(r"\W*(?:(?:retarded|coordinate)[ _])?(?:t|u|time|t_?ret\w*)(?
 _SHORT_MODE = re.compile(r"(?:h|psi_?4)_?[{(]?(\d)[,_]?(-?\d)(?!\d)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:^|\s)(?:col(?:umn)?\.?\s*)?\[?(\d+)\s*[]:=]\s*(?=[^\d\s])", re.I)
 _TIMES_RADIUS = re.compile(r"(?<![a-z])r[ _*]?m?[ _*]?(?:psi|h(?![a-z])|hoverm)|\*\s*r", re.I)
+_MASS = re.compile(
+    r"(?:(?<![\w/])M(?:_?(?:tot|total|ADM))?|(?i:(?:total|ADM)[ _-]mass))\s*[=:]\s*"
+    r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
+)
 _UNITS = {r"[(\[_/ ](?:s|sec|seconds?)\b": 1.0, r"[(\[_/ ]ms\b": 1e-3}
 
 
@@ -58,23 +63,36 @@ def read_columns(path: Path, wanted: Wanted) -> SimulationFile:
     toolkit = bool(re.match(r"mp_.*_l\d+_m-?\d+_r\d", path.name, re.IGNORECASE))
     multiplied = bool(_TIMES_RADIUS.search(" ".join([path.name, *labels])))
     retarded = re.search(r"retarded|t\s*-\s*r", labels[clock], re.IGNORECASE)
-    if toolkit:
-        layout = "Einstein Toolkit multipoles, text"
+    mass, in_masses = _MASS.search(header), re.search(r"/\s*M|[(\[]M[)\]]", labels[clock])
+    bam = bool(BAM_FILE.fullmatch(path.name))
+    if toolkit or bam:
+        layout = "BAM text" if bam else "Einstein Toolkit multipoles, text"
     else:
         layout = "multi-mode text" if len(values) > 1 else "plain columns"
     return SimulationFile(
         layout,
-        {radius_in(path.name) or radius_in(header) or UNNAMED: modes},
+        {_radius(path.name, header) or UNNAMED: modes},
         frozenset(values),
-        quantity=quantity_in(" ".join(labels)) or (quantity_in(path.name) if toolkit else None),
+        quantity=quantity_in(" ".join(labels))
+        or (quantity_in(path.name) if toolkit or bam else None),
         quantity_hint=quantity_in(header) or quantity_in(path.name),
         times_radius=multiplied or None,
-        delay="radius" if retarded else "nothing" if toolkit else None,
+        delay="radius" if retarded else "nothing" if toolkit or bam else None,
         seconds=next(
             (unit for sign, unit in _UNITS.items() if re.search(sign, labels[clock])), None
         ),
+        stated_mass=float(mass[1]) if mass and not in_masses else None,
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _radius(name: str, header: str) -> float | None:
+    """A small whole number in a name may count the spheres, as BAM's does: the header wins."""
+    if BAM_FILE.fullmatch(name):
+        return radius_in(header)
+    if re.search(r"(?i)(?<![a-z])r\d\d?(?!\d|\.\d)", name):
+        return radius_in(header) or radius_in(name)
+    return radius_in(name) or radius_in(header)
 
 
 def _labels(table: TextTable) -> list[str]:

@@ -1,4 +1,4 @@
-"""Simulations in HDF5: the layouts of SXS, of the LVC's catalogue and of the Einstein Toolkit."""
+"""Simulations in HDF5: the layouts of SXS, GR-Athena++, LVCNR and the Einstein Toolkit."""
 
 import re
 from dataclasses import replace
@@ -15,6 +15,7 @@ from bbhtool.io.simulations.samples import in_order
 from bbhtool.io.simulations.source import (
     UNNAMED,
     Extraction,
+    Preference,
     Samples,
     SimulationFile,
     Wanted,
@@ -29,16 +30,28 @@ from bbhtool.simulations.waveform import Mode
 
 _SXS_MODE = re.compile(r"Y_l\d+_m-?\d+\.dat")
 _TOOLKIT_MODE = re.compile(r"l\d+_m-?\d+_r\d+(\.\d*)?")
+_NUMBERED_GROUP = re.compile(r"0*[1-9]\d+(\.\d*)?")
 _SPLINE_STEP = 0.25
 
 
-def read_hdf5(path: Path, wanted: Wanted) -> SimulationFile | None:
+def read_hdf5(path: Path, wanted: Wanted, preference: Preference) -> SimulationFile | None:
     """The simulation in an HDF5 file, or None if it is in no simulation's layout."""
     with open_hdf5(path) as file:
-        form = as_text(file.attrs.get("sxs_format", ""))
-        if not re.match("rotating_paired|rp[dx]m", form, re.IGNORECASE):
+        if not (packed := _packed_groups(file)):
             return _lvcnr(file, wanted) or _toolkit(file, path, wanted) or _sxs(file, path, wanted)
-    return read_compressed(path, form, wanted)
+    return read_compressed(path, packed, wanted, preference)
+
+
+def _packed_groups(group: h5py.Group, depth: int = 2) -> dict[str, str]:
+    """The `sxs_format` of each group in one of SXS's compressed formats, by its path."""
+    form = as_text(group.attrs.get("sxs_format", ""))
+    children = [group.get(name) for name in _names(group)] if depth else []
+    found: dict[str, str] = {}
+    for child in children:
+        if isinstance(child, h5py.Group):
+            found |= _packed_groups(child, depth - 1)
+    packed = re.match("rotating_paired|rp[dx]m", form, re.IGNORECASE)
+    return found or ({group.name: form} if packed else {})
 
 
 def _names(group: h5py.Group) -> list[str]:
@@ -100,11 +113,19 @@ def _sxs(file: h5py.File, path: Path, wanted: Wanted) -> SimulationFile | None:
         if isinstance(item := file.get(name), h5py.Group)
     }
     found: dict[tuple[Extraction, Mode], tuple[h5py.Group, str]] = {
-        (radius_in(label) or label, mode): (group, name)
+        (_extraction(label), mode): (group, name)
         for label, group in groups.items()
         for name in _names(group)
         if _SXS_MODE.fullmatch(name) and (mode := mode_in(name))
     }
+    if any(map(_NUMBERED_GROUP.fullmatch, groups)):
+        source = _multipoles("GR-Athena++ HDF5", found, wanted)
+        return source and replace(
+            source,
+            quantity=quantity_in(path.name),
+            times_radius=True,
+            at_infinity=bool(re.search("CCE|Asymptotic", path.name)),
+        )
     source = _multipoles("SXS HDF5", found, wanted)
     finite = any(isinstance(extraction, float) for extraction, _ in found)
     return source and replace(
@@ -113,6 +134,10 @@ def _sxs(file: h5py.File, path: Path, wanted: Wanted) -> SimulationFile | None:
         times_radius=True,
         delay="nothing" if finite else "all",
     )
+
+
+def _extraction(label: str) -> Extraction:
+    return float(label) if _NUMBERED_GROUP.fullmatch(label) else radius_in(label) or label
 
 
 def _lvcnr(file: h5py.File, wanted: Wanted) -> SimulationFile | None:
@@ -149,7 +174,8 @@ def _lvcnr(file: h5py.File, wanted: Wanted) -> SimulationFile | None:
 
 def _knots(file: h5py.File, name: str) -> tuple[Samples, int]:
     """A spline's points and degree."""
-    times, values = (_numbers(file, f"{name}/{axis}", 1) for axis in "XY")
+    axes = ("knots", "data") if f"{name}/knots" in file else ("X", "Y")  # older files, and newer
+    times, values = (_numbers(file, f"{name}/{axis}", 1) for axis in axes)
     degree = int(_numbers(file, f"{name}/deg", 0).clip(1, 5)) if f"{name}/deg" in file else 5
     if len(times) != len(values) or len(times) < 2:
         raise InputError(f"{file.filename}: the spline {name} is incomplete. Copy the file again.")

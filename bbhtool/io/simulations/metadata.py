@@ -9,15 +9,29 @@ from bbhtool.errors import InputError
 from bbhtool.io.text import read_text
 
 
-def read_metadata(folder: Path) -> tuple[dict[str, Any], list[str]]:
-    """What is known of the binary, and warnings. Nothing, where the file is missing or damaged."""
+def read_metadata(waveform: Path) -> tuple[dict[str, Any], list[str]]:
+    """What is known of the binary, and warnings. Nothing, where the file is missing or damaged.
+
+    `Lev3:Strain_N2.h5` goes with `Lev3:metadata.json`, or else with one that has no prefix.
+    """
+    files = {
+        path: path.stem.removesuffix("metadata")
+        for suffix in ("json", "txt")
+        for path in sorted(waveform.parent.glob(f"*metadata.{suffix}"))
+        if path.is_file()
+    }
+    own = [path for path, prefix in files.items() if waveform.name.startswith(prefix)]
     warnings: list[str] = []
-    for path in (folder / "metadata.json", folder / "metadata.txt"):
-        if path.is_file():
-            try:
-                return _summary(_entries(path)), warnings
-            except (InputError, ValueError, RecursionError):
-                warnings.append(f"{path} cannot be read as SXS metadata, and was left out.")
+    for path in sorted(own, key=lambda path: -len(files[path])):
+        try:
+            return _summary(_entries(path)), warnings
+        except (InputError, ValueError, RecursionError):
+            warnings.append(f"{path} cannot be read as SXS metadata, and was left out.")
+    if files and not own:
+        warnings.append(
+            f"{next(iter(files))} was left out, since {waveform.name} has another prefix. If it "
+            "is that run's, name it metadata.json or metadata.txt."
+        )
     return {}, warnings
 
 
@@ -48,7 +62,10 @@ def _summary(entries: dict[str, Any]) -> dict[str, Any]:
     def number(*keys: str) -> float | None:
         return next(iter(numbers(*keys)), None)
 
-    first, second = (number(f"reference_mass{hole}", f"relaxed_mass{hole}") for hole in "12")
+    first, second = (
+        number(f"reference_mass{hole}", f"relaxed_mass{hole}", f"initial_mass{hole}")
+        for hole in "12"
+    )
     remnant_spin = numbers("remnant_dimensionless_spin")
     known = {
         "name": str(entries.get("simulation_name", "")) or None,

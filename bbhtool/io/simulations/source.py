@@ -15,8 +15,12 @@ UNNAMED = ""
 UNKNOWN_MODE: Mode = (0, 0)
 Wanted = Callable[[Mode], bool]
 
+BAM_FILE = re.compile(r"Rpsi4mode\dm?\d_r\d+\.l\d+(\.\w+)?", re.IGNORECASE)
 _MODE = re.compile(r"(?<![a-z])l[=_ ]?(\d+)[-_,; ]*m[=_ ]?(-?\d+)", re.IGNORECASE)
-_RADIUS = re.compile(r"(?<![a-z])r(?:ad(?:ius)?|_?ext)?\s*[=_:]?\s*(\d+(?:\.\d+)?)", re.IGNORECASE)
+_BAM_MODE = re.compile(r"mode(\d)(m?)(\d)_r", re.IGNORECASE)
+_RADIUS = re.compile(
+    r"(?<![a-z])r(?:ad(?:ius)?|_?ext)?\s*[=_:]?\s*(\d+(?:\.\d+)?(?:e\+?\d+)?)", re.IGNORECASE
+)
 _PSI4 = re.compile(r"psi[_ ]?\{?4|ψ_?[4₄]|weyl", re.IGNORECASE)
 _STRAIN = re.compile(
     r"strain|rhOverM|(?<![a-z])r?h(?:_?(?:plus|cross|lm|[pcx])(?![a-z])|[+×]|_?\{?(?:l=?\d|\d,?-?\d))"
@@ -44,13 +48,26 @@ class SimulationFile:
     times_radius: bool | None = None  # whether the values are multiplied by r
     delay: str | None = None  # what is already taken from the time: "nothing", "radius" or "all"
     seconds: float | None = None  # in one unit of time, where that unit is not M
+    at_infinity: bool = False  # each radius is a separate estimate of the wave at infinity
+    stated_mass: float | None = None  # a total mass in a header, which may be in code units
+    unread_groups: tuple[str, ...] = ()  # that are too slow to read unless they are asked for
     metadata: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # choices made while reading
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Preference:
+    """Which to read, of waveforms that a catalogue keeps in separate files or packed groups."""
+
+    group: str | None = None  # a part of its name, such as N3
+    quantity: str | None = None
+
+
 def mode_in(text: str) -> Mode | None:
-    """The mode in a name such as `l2_m-2` or `l=2,m=2`."""
+    """The mode in a name such as `l2_m-2`, `l=2,m=2`, or BAM's `mode2m2_r1`."""
+    if bam := _BAM_MODE.search(text):
+        return int(bam[1]), int(bam[3]) * (-1 if bam[2] else 1)
     found = _MODE.search(text)
     return (int(found[1]), int(found[2])) if found else None
 

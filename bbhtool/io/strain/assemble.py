@@ -1,16 +1,33 @@
 """One detector's series from its files, with what was left out of it and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
+from bbhtool.data.scale import (
+    LARGEST_STRAIN,
+    PYCBC_FACTOR,
+    describe_pycbc_factor,
+    has_pycbc_factor,
+    rough_psd,
+)
 from bbhtool.io.strain.extract import Reading
 from bbhtool.io.strain.join import Piece, join, lowest_rate
-from bbhtool.io.strain.quality import Stretch, bad_samples, is_noise_free, merged
+from bbhtool.io.strain.quality import (
+    GAP,
+    NOT_FINITE,
+    Stretch,
+    bad_samples,
+    is_noise_free,
+    merged,
+    typical_size,
+)
 from bbhtool.io.strain.source import Run
 from bbhtool.series import Interval, Strain
 
 _LISTED = 3
+_SEAM = "a seam between two rates"
 
 
 @dataclass(frozen=True)
@@ -24,14 +41,16 @@ def assemble(readings: list[Reading], event: float | None, clean: bool) -> Assem
     """Join one detector's readings and, if `clean`, put NaN wherever the data is not good."""
     detector = readings[0].detector
     pieces = [Piece(reading.path, piece) for reading in readings for piece in reading.pieces]
+    pieces, warnings = _in_units_of_strain(pieces, event)
     rates = sorted({piece.strain.rate for piece in pieces})
     joined = join(lowest_rate(pieces, event), event)
     strain = joined.strain
-    warnings = list(joined.warnings)
+    warnings += joined.warnings
     if len(rates) > 1:
         listed = " and ".join(f"{rate:g}" for rate in rates)
         warnings.append(
-            f"{detector}: the files have rates of {listed} Hz; {strain.rate:g} is used."
+            f"{detector}: the files have rates of {listed} Hz; {strain.rate:g} is used, and a few "
+            "samples are lost at each seam."
         )
     if not clean:
         return Assembled(strain, joined.gaps, warnings)
@@ -52,8 +71,37 @@ def assemble(readings: list[Reading], event: float | None, clean: bool) -> Assem
     for stretch in found:
         strain.values[_samples(strain, stretch)] = np.nan
     inside = [s for s in merged(known + found) if s.start < strain.end and s.end > strain.start]
-    warnings += _worded(detector, inside, event)
+    if len(rates) > 1:
+        inside = [_as_in_the_files(each, pieces) for each in inside]
+    warnings += _worded(detector, [each for each in inside if each.reason != _SEAM], event)
     return Assembled(strain, [each for each in inside if each.effect == "unusable"], warnings)
+
+
+def _in_units_of_strain(pieces: list[Piece], event: float | None) -> tuple[list[Piece], list[str]]:
+    """The pieces without PyCBC's factor, which only some of a detector's files may have."""
+    is_large = [typical_size(np.abs(piece.strain.values)) > LARGEST_STRAIN for piece in pieces]
+    large = list(compress(pieces, is_large))
+    spectrum = large and rough_psd(join(lowest_rate(large, event), event).strain)
+    if not spectrum or not has_pycbc_factor(spectrum.continuum):
+        return pieces, []
+    return [
+        Piece(piece.path, replace(piece.strain, values=piece.strain.values / PYCBC_FACTOR))
+        if scaled
+        else piece
+        for piece, scaled in zip(pieces, is_large, strict=True)
+    ], [describe_pycbc_factor(f"The strain of {large[0].strain.detector} in {large[0].path}")]
+
+
+def _as_in_the_files(stretch: Stretch, pieces: list[Piece]) -> Stretch:
+    """Resampling leaves NaN beside every end, so name what the files themselves have there."""
+    if stretch.reason not in (NOT_FINITE, GAP):
+        return stretch
+    held = [(each.strain.values[_samples(each.strain, stretch)], each.strain) for each in pieces]
+    if not all(np.isfinite(values).all() for values, _ in held):
+        return replace(stretch, reason=NOT_FINITE)
+    covered = sum(len(values) / strain.rate for values, strain in held)
+    slack = 2 / min(strain.rate for _, strain in held)
+    return replace(stretch, reason=_SEAM if covered > stretch.end - stretch.start - slack else GAP)
 
 
 def _samples(strain: Strain, stretch: Stretch) -> slice:

@@ -1,6 +1,7 @@
 """Which of a file's channels is the strain of which detector."""
 
 import re
+import shlex
 from collections.abc import Sequence
 
 from bbhtool.errors import InputError
@@ -18,11 +19,11 @@ def strain_channels(channels: Sequence[Channel]) -> list[Channel]:
 
 
 def answers(channel: Channel, request: str, detector: str | None) -> bool:
-    """Whether `--channel request` means this channel, which belongs to `detector`."""
-    names = {channel.name, *channel.aliases}
-    if request in names:
+    """Whether `--channel request`, in any letter case, means this channel of `detector`."""
+    names = {name.casefold() for name in (channel.name, *channel.aliases)}
+    if request.casefold() in names:
         return True
-    wanted, name = split_prefix(request)
+    wanted, name = split_prefix(request.casefold())
     if wanted and detector not in (wanted, None):
         return False
     return name in names | {split_prefix(each)[1] for each in names}
@@ -46,6 +47,8 @@ def choose(
         if asked and channel.role == "signal":
             detector = owner or split_prefix(asked[0])[0] or fallback
             groups.setdefault(detector, []).append(channel)
+    for detector, group in groups.items():  # names may differ in nothing but their case
+        groups[detector] = [channel for channel in group if channel.name in requests] or group
     settled = dict(groups)
     for channel in candidates:
         detector = channel.detector or fallback
@@ -76,6 +79,7 @@ def _only(detector: str | None, group: list[Channel], path: str) -> tuple[str, C
         )
     if detector is None:
         raise InputError(
-            f"{path} does not say which detector it is from. Put that in front, as in H1:{path}"
+            f"{path} does not say which detector it is from. Put that in front, as in "
+            + shlex.quote(f"H1:{path}")
         )
     return detector, group[0]

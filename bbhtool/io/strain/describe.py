@@ -11,7 +11,7 @@ from bbhtool.io.isolation import note_progress
 from bbhtool.io.names import detector_of_file
 from bbhtool.io.strain.channels import strain_channels
 from bbhtool.io.strain.formats import with_source
-from bbhtool.io.strain.quality import Stretch, bad_samples, flagged, merged
+from bbhtool.io.strain.quality import GAP, Stretch, bad_samples, flagged, merged
 from bbhtool.io.strain.source import EARLIEST_GPS, Channel, StrainSource, check_runs
 from bbhtool.io.times import utc
 from bbhtool.series import Strain
@@ -54,7 +54,7 @@ def _scan(source: StrainSource, channel: Channel, path: str, digest: Any) -> dic
     count = sum(run.count for run in runs)
     notes = list(dict.fromkeys(run.warning for run in runs if run.warning))
     found = [
-        Stretch(before.span[1], after.span[0], "a gap")
+        Stretch(before.span[1], after.span[0], GAP)
         for before, after in pairwise(runs)
         if after.span[0] - before.span[1] > 0.5 / before.rate
     ]

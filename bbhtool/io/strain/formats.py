@@ -22,9 +22,10 @@ def with_source(path: str, work: Callable[[StrainSource], T]) -> T:
     with np.errstate(all="ignore"):
         # Both import gwpy: slow, so only where it is needed, and here, so that children share it.
         if kind == "gwf":
-            from bbhtool.io.strain.gwf import GwfSource
+            from bbhtool.io.strain.gwf import GwfSource, plain_name
 
-            return isolated(lambda: work(GwfSource(path)), path, "GWF")
+            with plain_name(path) as name:
+                return isolated(lambda: work(GwfSource(path, name)), path, "GWF")
         if kind == "hdf5":
             from bbhtool.io.strain.hdf5 import Hdf5Source
 
@@ -33,5 +34,7 @@ def with_source(path: str, work: Callable[[StrainSource], T]) -> T:
                     return work(Hdf5Source(file, path))
 
             return isolated(on_hdf5, path, "HDF5")
+        if kind == "numpy":
+            return work(TextSource(None, path))
         with open_text(path) as stream:
             return work(TextSource(stream, path))

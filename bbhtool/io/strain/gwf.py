@@ -1,13 +1,14 @@
 """Strain in GWF frames. gwpy reads the samples, and its back end, LALFrame, lists the contents.
 
-Only ever used in a child process (see `isolation`): the library crashes on damaged files.
+The library is only ever called in a child process (see `isolation`): damaged files crash it.
 """
 
-import os
 import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import lal
@@ -24,6 +25,7 @@ from bbhtool.series import Array, Interval
 
 _REAL_VECTORS = (2, 3)  # the frame format's codes for double and single precision
 _FEW_CHANNELS = 50
+_PLAIN = re.compile(r"[A-Za-z0-9_./-]{1,250}")
 
 # The library frees a file's parts in an order of its own, and crashes if Python frees them in
 # another. The child's exit releases them.
@@ -35,12 +37,13 @@ class GwfSource:
 
     format = "GWF"
 
-    def __init__(self, path: str) -> None:
-        self.path, self._name = path, _plain_name(path)
+    def __init__(self, path: str, name: str) -> None:
+        """`name` is the file's `plain_name`."""
+        self.path, self._name = path, name
         self._samples = lru_cache(maxsize=1)(self._read_frame)
         with self._damage():
-            self._parts = lalframe.FrameUFrFileOpen(_plain_name(path), "r")
-            self._file = lalframe.FrFileOpenURL(_plain_name(path))
+            self._parts = lalframe.FrameUFrFileOpen(name, "r")
+            self._file = lalframe.FrFileOpenURL(name)
             contents = lalframe.FrameUFrTOCRead(self._parts)
             _kept_alive.extend([self._parts, self._file, contents])
             names = [
@@ -122,6 +125,18 @@ class GwfSource:
             raise damaged(self.path, "GWF", f"the frame library says: {error}") from None
 
 
-def _plain_name(path: str) -> str:
-    """Another name for the file: the library reads spaces, colons and brackets as syntax."""
-    return f"/dev/fd/{os.open(path, os.O_RDONLY)}"
+@contextmanager
+def plain_name(path: str) -> Iterator[str]:
+    """A name for the file in which the library reads no space, colon or bracket as syntax.
+
+    It is a link and not /dev/fd/N, whose every opening shares one offset on macOS.
+    """
+    whole = Path(path).absolute()
+    if _PLAIN.fullmatch(str(whole)) and whole.suffix == ".gwf":
+        yield str(whole)
+        return
+    parent = None if _PLAIN.fullmatch(tempfile.gettempdir()) else "/tmp"
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        link = Path(folder, "frames.gwf")
+        link.symlink_to(whole)
+        yield str(link)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bbhtool.arrays import find_runs
 from bbhtool.errors import InputError
-from bbhtool.io.strain.quality import Stretch
+from bbhtool.io.strain.quality import GAP, Stretch
 from bbhtool.io.strain.source import TIME_TOLERANCE
 from bbhtool.series import Array, Strain
 
@@ -74,7 +74,7 @@ def join(pieces: list[Piece], event: float | None) -> Joined:
                 f"same instants as {pieces[0].path} ({rate:g} Hz). It was moved onto that grid, "
                 "with a break between the two."
             )
-    gaps = [Stretch(start + i / rate, start + j / rate, "a gap") for i, j in find_runs(~covered)]
+    gaps = [Stretch(start + i / rate, start + j / rate, GAP) for i, j in find_runs(~covered)]
     return Joined(Strain(anchor.detector, start, rate, values), gaps, warnings)
 
 

@@ -13,6 +13,9 @@ from bbhtool.series import Array, Interval, Strain
 GATE_TAPER = 0.5
 """Seconds left out on each side of a gate: the longest taper that gwpy and PyCBC use by default."""
 
+GAP = "a gap"
+NOT_FINITE = "NaN or infinite samples"
+
 _SHORTEST_ZEROS = 4
 _SHORTEST_CONSTANT = 32
 _USUAL_BITS = {  # GWOSC's since 2015
@@ -56,7 +59,7 @@ def merged(stretches: list[Stretch]) -> list[Stretch]:
 def bad_samples(strain: Strain) -> list[Stretch]:
     """NaNs, filler values, zeros, gates with their tapers, and values that are stuck."""
     values, sizes = strain.values, np.abs(strain.values)
-    typical = _typical(sizes)
+    typical = typical_size(sizes)
 
     def stretch(first: int, stop: int, reason: str, margin: float = 0.0) -> Stretch:
         start, end = (strain.start + index / strain.rate for index in (first, stop))
@@ -65,7 +68,7 @@ def bad_samples(strain: Strain) -> list[Stretch]:
     finite = np.isfinite(values)
     # No detector's strain comes near 10⁻⁹, so beside ordinary strain such a value is a marker.
     filler = finite & (sizes > (1e-9 if typical < 1e-14 else 1e100))
-    found = [stretch(i, j, "NaN or infinite samples") for i, j in find_runs(~finite)]
+    found = [stretch(i, j, NOT_FINITE) for i, j in find_runs(~finite)]
     found += [stretch(i, j, "filler values") for i, j in find_runs(filler)]
     if is_noise_free(values):
         return found
@@ -95,7 +98,8 @@ def is_noise_free(values: Array) -> bool:
     return bool(np.median(envelope) < 0.2 * max(envelope))
 
 
-def _typical(sizes: Array) -> float:
+def typical_size(sizes: Array) -> float:
+    """The lower quartile of the sizes that are neither zero nor NaN."""
     sample = sizes[:: max(1, len(sizes) // 10_007)]
     sample = sample[(sample > 0) & np.isfinite(sample)]
     return float(np.quantile(sample, 0.25)) if len(sample) else 0.0

@@ -1,4 +1,4 @@
-"""Strain in text: one column under GWOSC's header, or columns beside a column of times."""
+"""Strain in text or NumPy files: a column under GWOSC's header, or columns beside their times."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ import numpy as np
 from bbhtool.errors import InputError
 from bbhtool.io.files import damaged
 from bbhtool.io.names import detector_in, split_prefix
+from bbhtool.io.spectra import is_frequency, refuse_fourier_transform
 from bbhtool.io.strain.sampling import checked_rate, runs_of_times
 from bbhtool.io.strain.source import Channel, Run, role_of
 from bbhtool.io.table import parse_table
@@ -26,21 +27,24 @@ _DURATION = rf"starting GPS \S+ duration {_NUMBER}"
 
 
 class TextSource:
-    """A text file's columns as channels."""
+    """A file's columns as channels. A NumPy file has no `stream` of text."""
 
-    def __init__(self, stream: IO[str], path: str) -> None:
+    def __init__(self, stream: IO[str] | None, path: str) -> None:
         self.path = path
         self._runs: dict[Channel, list[Run]] = {}
-        lines = stream.read(4096).split("\n")
+        lines = stream.read(4096).split("\n") if stream else []
         header = " ".join(line for line in lines if line.startswith("#"))
         rate, duration = _stated(_RATE, header), _stated(_DURATION, header)
         first_row = next((line for line in lines if line.strip() and line[0] != "#"), "")
-        if rate and duration and LONG < rate * duration < 1e12 and _is_one_number(first_row):
+        count = round(rate * duration) if rate and duration and rate * duration < 1e12 else 0
+        if stream and count > LONG and _is_one_number(first_row):
             stream.seek(0)
-            self._add_column(header, round(rate * duration), _Rows(stream, path).read)
+            self._add_column(header, count, _Rows(stream, path).read)
         else:
             self._add_table()
         self.channels = list(self._runs)
+        if not stream:
+            self.format = "NumPy"
 
     def runs(self, channel: Channel, span: Interval | None) -> list[Run]:
         return self._runs[channel]
@@ -53,7 +57,8 @@ class TextSource:
             return
         self.format = "text with a time column"
         names = table.names or [f"column{n + 1}" for n in range(table.values.shape[1])]
-        if re.match(r"f\b|freq", names[0], re.IGNORECASE):
+        if is_frequency(names[0]):
+            refuse_fourier_transform(table.values[:, 1:], self.path)
             raise InputError(
                 f"{self.path} holds a spectrum, not strain. Give it as --psd or --asd."
             )
@@ -72,8 +77,9 @@ class TextSource:
         rate, duration = _stated(_RATE, header), _stated(_DURATION, header)
         if rate is None:
             raise InputError(
-                f"{self.path} has one column and no sampling rate. Add a column of GPS times, or "
-                "add a first line such as '# 4096 samples per second' and give --gps-start."
+                f"{self.path} has one column and no sampling rate. Put a column of GPS times "
+                "before it. In text, a first line '# 4096 samples per second' and --gps-start "
+                "will do too."
             )
         checked_rate(rate, self.path)
         if duration is not None and abs(rate * duration - count) > 0.5:

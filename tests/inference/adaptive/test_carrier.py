@@ -3,10 +3,6 @@
 import lal
 import numpy as np
 import pytest
-from bbhtool.inference.adaptive.chirp import carrier, likelihood, scan
-from bbhtool.inference.adaptive.chirp import posterior as chirp_posterior
-from bbhtool.inference.adaptive.region import Region
-from bbhtool.inference.adaptive.streams import Data
 from binaries import phenom_d
 from scipy.integrate import dblquad
 from scipy.special import logsumexp
@@ -15,6 +11,10 @@ from segments import at_snr, holding, silent
 from bbhtool import gaussian
 from bbhtool.gaussian import overlap
 from bbhtool.inference import adaptive
+from bbhtool.inference.adaptive.chirp import carrier, likelihood, scan
+from bbhtool.inference.adaptive.chirp import posterior as chirp_posterior
+from bbhtool.inference.adaptive.region import Region
+from bbhtool.inference.adaptive.streams import Data
 from bbhtool.models.reconstruction import Hints
 from bbhtool.models.response import Response
 

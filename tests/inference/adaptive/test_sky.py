@@ -2,6 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
+from segments import GRID, at_snr, holding, pulse, silent
+
+from bbhtool import gaussian
+from bbhtool.detectors import sky_grid
+from bbhtool.detectors.geometry import Network
+from bbhtool.detectors.skymap import pixel_area
+from bbhtool.gaussian import correlate
 from bbhtool.inference.adaptive.fit import Shape
 from bbhtool.inference.adaptive.sky.ellipses import ellipse_of, ellipse_prior, stokes_form
 from bbhtool.inference.adaptive.sky.posterior import (
@@ -12,14 +20,6 @@ from bbhtool.inference.adaptive.sky.posterior import (
 )
 from bbhtool.inference.adaptive.sky.subspace import Subspace
 from bbhtool.inference.adaptive.streams import Data, lag_series
-from scipy.special import logsumexp
-from segments import GRID, at_snr, holding, pulse, silent
-
-from bbhtool import gaussian
-from bbhtool.detectors import sky_grid
-from bbhtool.detectors.geometry import Network
-from bbhtool.detectors.skymap import pixel_area
-from bbhtool.gaussian import correlate
 from bbhtool.models.response import Response
 
 NAMES = ("H1", "L1", "V1")

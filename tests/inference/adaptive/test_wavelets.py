@@ -4,17 +4,17 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
+from scipy.stats import kstest
+from segments import at_snr, holding, pulse, silent
+
+from bbhtool import gaussian
 from bbhtool.inference.adaptive.burst import chirplets, cluster, pursuit
 from bbhtool.inference.adaptive.burst.chains import Chains
 from bbhtool.inference.adaptive.burst.cluster import ClusterPrior
 from bbhtool.inference.adaptive.burst.search import BurstSearch
 from bbhtool.inference.adaptive.region import Region
 from bbhtool.inference.adaptive.streams import Data, Stream
-from scipy.special import logsumexp
-from scipy.stats import kstest
-from segments import at_snr, holding, pulse, silent
-
-from bbhtool import gaussian
 from bbhtool.models.reconstruction import Hints
 from bbhtool.models.response import Response
 

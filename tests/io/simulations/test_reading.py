@@ -119,8 +119,58 @@ def test_sxs_groups_and_metadata(tmp_path):
     assert "metadata.json" in load(tmp_path).warnings[0]
 
 
-def test_lvcnr_splines(tmp_path):
-    path = waves.save_lvcnr(tmp_path / "run.h5", TIMES, {(2, 2): STRAIN, (3, 3): STRAIN / 10})
+@pytest.mark.parametrize("prefix", ["Lev{}:", "Lev{}_", "SXS:BBH:0305:Lev{}:"])
+def test_sxs_files_with_a_prefix(tmp_path, prefix):
+    paths = {}
+    for level, start in (2, -750), (3, -700):
+        name = prefix.format(level)
+        (tmp_path / f"{name}metadata.json").write_text(json.dumps({"relaxation_time": start}))
+        (tmp_path / f"{name}metadata.txt").write_text("relaxation-time = -600")
+        groups = {"Extrapolated_N2": (TIMES[level:], {(2, 2): STRAIN[level:]})}
+        paths[level] = waves.save_sxs(tmp_path / f"{name}rhOverM_Asymptotic.h5", groups)
+        assert load(tmp_path if level == 2 else paths[level]).waveform.span[0] == start
+    with pytest.raises(InputError, match="more than one run"):
+        load(tmp_path)
+    for path in tmp_path.glob("*3?metadata.*"):
+        path.unlink()
+    assert "another prefix" in load(paths[3]).warnings[0]
+
+
+def test_gr_athena_names_its_radii_by_number(tmp_path):
+    for name, factor in ("rh_FiniteRadii", 0.5), ("rh_CCE", 1), ("rPsi4_CCE", 0.1):
+        with h5py.File(tmp_path / f"{name}_GeometricUnits.h5", "w") as file:
+            for radius in 50, 100:
+                rows = waves.rows(TIMES, factor * STRAIN * radius / 50)
+                file[f"{radius:.2f}/Y_l2_m2.dat"] = rows
+    assert describe_simulation(tmp_path)["radii"] == [50, 100]
+    assert error(load(tmp_path, radius=50.0)) < 1e-12
+    assert error(load(tmp_path / "rh_FiniteRadii_GeometricUnits.h5", radius=100.0)) < 1e-12
+
+
+def test_bam_has_its_radius_in_the_header_and_an_index_in_the_name(tmp_path):
+    times, psi4 = waves.toolkit_psi4(800)
+    early, late = times < 1500, times > 1400
+    name = "Rpsi4mode22_r12.l0"
+    waves.save_bam(tmp_path / "a" / name, times[early], 800 * psi4[early], 800)
+    waves.save_bam(tmp_path / "b" / name, times[late], 800 * psi4[late])
+    waves.save_bam(tmp_path / "a/Rpsi4mode2m2_r12.l0", times, 800 * psi4.conj(), 800)
+    (tmp_path / "a/moving_puncture_distance.txt").write_text("0 10\n1 9\n")
+    found = describe_simulation(tmp_path)
+    assert (found["radii"], found["modes"]) == ([800], [[2, -2], [2, 2]])
+    assert error(load(tmp_path), 900, -500) < 3e-3
+    renamed = save(tmp_path / "psi4_r12.txt", times, psi4, header="r = 800.0")
+    assert describe_simulation(renamed)["radii"] == [800]
+
+
+def test_a_simulation_in_a_numpy_file(tmp_path):
+    np.save(tmp_path / "run.npy", [TIMES, STRAIN])
+    assert error(load(tmp_path / "run.npy")) < 1e-12
+
+
+@pytest.mark.parametrize("axes", [("X", "Y"), ("knots", "data")])
+def test_lvcnr_splines(tmp_path, axes):
+    modes = {(2, 2): STRAIN, (3, 3): STRAIN / 10}
+    path = waves.save_lvcnr(tmp_path / "run.h5", TIMES, modes, axes)
     assert error(load(path)) < 1e-5
     assert describe_simulation(path)["metadata"] == {
         "name": "toy",

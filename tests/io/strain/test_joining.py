@@ -215,3 +215,16 @@ def test_a_detector_without_good_data_on_the_event_is_dropped_if_another_has_som
         read_strain([holed], None, event=START + 8, drop=True)
     with pytest.raises(InputError, match="outside the data of L1"):
         read_strain([good, early], None, event=START + 8)
+
+
+@pytest.mark.parametrize("event", [START + 4, START + 12])
+def test_joining_two_rates_warns_only_of_what_the_files_hold(tmp_path, event):
+    slow = make.series(tmp_path / "slow", VALUES[: 8 * RATE])
+    fast = make.noise(8, 4 * RATE, seed=1)
+    path = make.series(tmp_path / "fast", fast, START + 8, 4 * RATE)
+    assert len(read_strain([slow, path], None, event=event).warnings) <= 2
+    warnings = read(slow, path, event=event)[1]
+    assert "seam" in warnings and "NaN" not in warnings and "gap" not in warnings
+    fast[24 * RATE] = np.nan
+    make.series(path, fast, START + 8, 4 * RATE)
+    assert f"NaN or infinite samples at GPS {START + 13}.9" in read(slow, path, event=event)[1]
