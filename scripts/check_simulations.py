@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from model_runs import model_strain, save_run
 
-from bbhtool.analyses.event import analyse
+from bbhtool import reconstruct
 from bbhtool.cli import execute
 from bbhtool.data.conditioning import condition
 from bbhtool.data.named import named_curve
@@ -55,8 +55,8 @@ def prior_in_noise(count: int, rng: np.random.Generator, prior: str) -> list[lis
     alarms = 0
     for _ in range(count):
         noise = list(noise_in(["H1"], rng)[0].values())
-        found = analyse("reconstruct", noise, TIME, method="gaussian", prior=prior, draws=20)
-        alarms += found.measurement.detected
+        found = reconstruct(noise, TIME, method="gaussian", prior=prior, draws=20)
+        alarms += found.report["detected"]
     return [["`detected` in noise alone with `--prior`", f"{alarms} of {count}", "under 1%"]]
 
 
@@ -81,13 +81,12 @@ def prior_against_projection(count: int, rng: np.random.Generator, prior: str) -
             )
             overlaps.append(
                 [
-                    analyse(
-                        "reconstruct",
+                    reconstruct(
                         [made.data["H1"]],
                         TIME,
                         truth=[made.signal["H1"]],
                         **method,
-                    ).outcome.results["truth_overlap"]
+                    ).report["truth_overlap"]
                     for method in methods
                 ]
             )
@@ -98,7 +97,7 @@ def prior_against_projection(count: int, rng: np.random.Generator, prior: str) -
 
 
 def filter_trials(count: int, rng: np.random.Generator) -> list[list[str]]:
-    """The template is the true waveform, at 70 suns and a network SNR of 25."""
+    """The template is the true waveform, at 70 solar masses and a network SNR of 25."""
     times, strain = model_strain(1.2, 0.0, 6000, 0.5)
     wave = Waveform(times, strain.conj())
     covered = disagreed = alarms = 0

@@ -34,23 +34,23 @@ def heaviest(detector: str) -> float:
 
 def section_iii() -> Iterator[Row]:
     near = fh98("advanced", 20, 200).inspiral.snr
-    yield Row("III", "Inspiral SNR, advanced, 20 suns, 200 Mpc", 100, near)
+    yield Row("III", "Inspiral SNR, advanced, 20 solar masses, 200 Mpc", 100, near)
     far = fh98("advanced", 60, 4680).inspiral.snr
-    yield Row("III", "Inspiral SNR, advanced, 30 suns at z = 1, taken as 4.68 Gpc", 7, far)
+    yield Row("III", "Inspiral SNR, advanced, 30 solar masses at z = 1, taken as 4.68 Gpc", 7, far)
     years = fh98("lisa", 1e6, 1000).inspiral.time_in_band / YEAR
-    yield Row("3.1", "Years in LISA's band, 10^6 suns", 0.4, years)
+    yield Row("3.1", "Years in LISA's band, 10^6 solar masses", 0.4, years)
     silent = fh98("lisa", 1, 1).merger.band[0] / named_curve("fh98-lisa").band[0]
-    yield Row("3.1", "Heaviest inspiral in LISA's band, suns", 4e7, silent)
+    yield Row("3.1", "Heaviest inspiral in LISA's band, solar masses", 4e7, silent)
 
 
 def initial_ligo() -> Iterator[Row]:
-    """The paper's power laws hold up to 18 suns, and are quoted at 20."""
+    """The paper's power laws hold up to 18 solar masses, and are quoted at 20."""
     one, up = fh98("initial", 18, 200), 20 / 18
     inspiral, merger = one.inspiral, one.merger
     assert inspiral.band_pass_snr_at_threshold and merger.band_pass_snr_at_threshold
     printed = 4 * math.pi ** (4 / 3) * (20 * SOLAR_MASS) ** 5 * 0.02 ** (-5 / 3) * (1.4 * 160) ** 3
     printed = math.sqrt(printed / 5) / (200 * MEGAPARSEC * 3.1e-22)
-    last, case = inspiral.band_pass_snr * up**2.5, "initial, 20 suns, 200 Mpc"
+    last, case = inspiral.band_pass_snr * up**2.5, "initial, 20 solar masses, 200 Mpc"
     yield Row(
         "4.5",
         f"Band-pass SNR of the last cycles, {case}",
@@ -59,9 +59,9 @@ def initial_ligo() -> Iterator[Row]:
         "SNR² is 5 times too large",
     )
     yield Row("4.6", f"Band-pass SNR of the last cycles, {case}", 1.1, last)
-    yield Row("4.6", "Heaviest mass for that law, suns", 18, heaviest("initial"))
+    yield Row("4.6", "Heaviest mass for that law, solar masses", 18, heaviest("initial"))
     yield Row("4.7", f"Inspiral SNR, {case}", 2.6, inspiral.snr * up ** (5 / 6))
-    case, up = "initial, 20 suns, inspiral SNR 6", up ** (5 / 3)
+    case, up = "initial, 20 solar masses, inspiral SNR 6", up ** (5 / 3)
     yield Row("4.8", f"Last cycles, {case}", 2.5, inspiral.band_pass_snr_at_threshold * up)
     yield Row(
         "4.16", f"Merger's band-pass SNR, {case}", 0.8, merger.band_pass_snr_at_threshold * up
@@ -70,16 +70,22 @@ def initial_ligo() -> Iterator[Row]:
 
 def advanced_ligo_and_lisa() -> Iterator[Row]:
     one = fh98("advanced", 20, 1000)
-    inspiral, merger, case = one.inspiral, one.merger, "advanced, 20 suns, 1 Gpc"
+    inspiral, merger, case = one.inspiral, one.merger, "advanced, 20 solar masses, 1 Gpc"
     assert inspiral.band_pass_snr_at_threshold and merger.band_pass_snr_at_threshold
     yield Row("4.9", f"Band-pass SNR of the last cycles, {case}", 1.6, inspiral.band_pass_snr)
     yield Row("4.10", f"Inspiral SNR, {case}", 16, inspiral.snr)
-    yield Row("4.10", "Heaviest mass for that law, suns", 37, heaviest("advanced"))
-    case = "advanced, 20 suns, inspiral SNR 6"
+    yield Row("4.10", "Heaviest mass for that law, solar masses", 37, heaviest("advanced"))
+    case = "advanced, 20 solar masses, inspiral SNR 6"
     yield Row("4.11", f"Last cycles, {case}", 0.6, inspiral.band_pass_snr_at_threshold)
     yield Row("4.17", f"Merger's band-pass SNR, {case}", 0.2, merger.band_pass_snr_at_threshold)
     last = fh98("lisa", 1e5, 1000).inspiral.band_pass_snr
-    yield Row("4.12", "Last cycles, LISA, 10^5 suns, 1 Gpc", 180, last, "printed for 10^6 suns")
+    yield Row(
+        "4.12",
+        "Last cycles, LISA, 10^5 solar masses, 1 Gpc",
+        180,
+        last,
+        "printed for 10^6 solar masses",
+    )
 
 
 def section_ix() -> Iterator[Row]:

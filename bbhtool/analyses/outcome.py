@@ -1,11 +1,15 @@
 """What every analysis returns. An analysis writes and prints nothing itself."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bbhtool.reports.content import Link, Plot, Table
+from bbhtool.pages.content import Link, Plot, Table
+
+if TYPE_CHECKING:
+    from bbhtool.io.waveforms import NamedSeries
 
 __all__ = ["Link", "Outcome", "Plot", "Table"]
 
@@ -29,3 +33,7 @@ class Outcome:
     failed: bool = False  # a check that was asked for failed: exit status 1
     # A writer for each file that the user named by its own path, outside the results folder.
     exports: Mapping[Path, Callable[[Path], None]] = field(default_factory=dict)
+    series: Callable[[], "Iterable[NamedSeries]"] = tuple  # makes `Result.waveforms`
+    protected: Sequence[Path] = ()  # files besides `inputs` that must not be replaced
+    # A lock, which is given up once the files are written.
+    held: AbstractContextManager[object] = field(default_factory=nullcontext)

@@ -1,14 +1,15 @@
 """From an outcome to its report, and to a folder of results."""
 
-from collections.abc import Collection
+import shlex
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.io.results import REPORT, Writer, write_file, write_folder
-from bbhtool.reports.document import FORMAT_VERSION, jsonable, to_json, versions
-from bbhtool.reports.style import save_png
+from bbhtool.pages.document import FORMAT_VERSION, jsonable, to_json, versions
+from bbhtool.pages.style import save_png
 
 PAGE = "index.html"
 
@@ -35,20 +36,32 @@ def publish(
     *,
     plots: bool = True,
     command_line: str | None = None,
-    protected: Collection[Path] = (),
 ) -> dict[str, Any]:
     """Write the exports, and the results if there is a folder. Returns the report.
 
-    Neither the outcome's inputs nor the `protected` paths are replaced or removed.
+    The outcome's inputs are never replaced or removed.
     """
-    inputs = {*protected, *(Path(entry["path"]) for entry in outcome.inputs if entry.get("path"))}
+    with outcome.held:
+        return _write(outcome, folder, plots, command_line)
+
+
+def repeating(command: str, words: Sequence[str], folder: Path | None, plots: bool) -> str:
+    """The command line that a page shows."""
+    delivery = ["--no-plots"] * (not plots) + (["-o", str(folder)] if folder else [])
+    return shlex.join(["bbhtool", command, *words, *delivery])
+
+
+def _write(
+    outcome: Outcome, folder: Path | None, plots: bool, command_line: str | None
+) -> dict[str, Any]:
+    inputs = {*outcome.protected, *(Path(one["path"]) for one in outcome.inputs if one.get("path"))}
     report = report_of(outcome)
     for path, write in outcome.exports.items():
         write_file(path, write, inputs)
     if folder is None:
         return report
 
-    from bbhtool.reports.page import write_page
+    from bbhtool.pages.page import write_page
 
     figures = outcome.figures if plots else ()
     files: dict[str, Writer] = dict(outcome.files)

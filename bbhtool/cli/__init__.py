@@ -1,11 +1,10 @@
-"""The command line. Each command is `command` in the module of its name, imported on use."""
+"""The command line. It parses, calls the library and prints, and nothing imports it."""
 
 import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 from click.shell_completion import CompletionItem
@@ -27,26 +26,29 @@ class LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"bbhtool.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        from bbhtool.cli.command import AnalysisCommand
+
+        return AnalysisCommand(cmd_name) if cmd_name in COMMANDS else None
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
-            from bbhtool.cli.config import suggestion
+            from bbhtool.settings.base import suggestion
 
             ctx.fail(f"No such command {args[0]!r}.{suggestion(args[0], COMMANDS)}")
         return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            for name, (question, example) in COMMANDS.items():
-                formatter.write(f"  {name:<12} {question}\n{'':15}$ bbhtool {name} {example}\n")
+            for name, entry in COMMANDS.items():
+                formatter.write(f"  {name:<12} {entry.question}\n")
+                formatter.write(f"{'':15}$ bbhtool {name} {entry.examples[0]}\n")
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         names = [
-            CompletionItem(name, help=question)
-            for name, (question, _) in COMMANDS.items()
+            CompletionItem(name, help=entry.question)
+            for name, entry in COMMANDS.items()
             if name.startswith(incomplete)
         ]
         return names + click.Command.shell_complete(self, ctx, incomplete)
@@ -63,7 +65,7 @@ class LazyGroup(click.Group):
 
 
 def _stop(ctx: click.Context, message: str, status: int) -> NoReturn:
-    from bbhtool.cli.deliver import say
+    from bbhtool.cli.terminal import say
 
     say(message, err=True)
     ctx.exit(status)
@@ -106,26 +108,23 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def check(arguments: Sequence[str]) -> None:
     """Parse a command line, such as ["network", ...], without running it. Raises InputError."""
-    with _parsed(arguments):
-        pass
+    with _parsed(arguments) as (command, ctx):
+        command.settle(ctx)
 
 
 def execute(arguments: Sequence[str]) -> "Outcome":
     """Run a command line in this process and write its files. Prints nothing; raises InputError."""
-    from bbhtool.cli.command import AnalysisCommand
-
-    with _parsed(arguments) as ctx:
-        assert isinstance(ctx.command, AnalysisCommand)
-        return ctx.command.carry_out(ctx, watched=False).outcome
+    with _parsed(arguments) as (command, ctx):
+        return command.execute(ctx, watched=False)[0]
 
 
 @contextmanager
-def _parsed(arguments: Sequence[str]) -> Iterator[click.Context]:
+def _parsed(arguments: Sequence[str]) -> Iterator[tuple[Any, click.Context]]:
     try:
         parent = click.Context(group, info_name="bbhtool", help_option_names=[])
         name, command, rest = group.resolve_command(parent, list(arguments))
         assert command is not None
         with command.make_context(name, rest, parent) as ctx:
-            yield ctx
+            yield command, ctx
     except click.ClickException as error:
         raise InputError(error.format_message()) from error

@@ -1,17 +1,19 @@
-"""What a cluster's node runs: `python -m bbhtool.cli.batch_job FOLDER TASK`. Not for users."""
+"""What a cluster's node runs: `python -m bbhtool.cli.batch_job FOLDER TASK`.
+
+Job scripts in existing batch folders name this module, so it must keep its name and arguments.
+"""
 
 import os
-import shlex
 import sys
 from pathlib import Path
 
-from bbhtool.analyses.publish import publish
-from bbhtool.batch import cluster
-from bbhtool.batch.run import claim
-from bbhtool.batch.scheduler import GATHER
+from bbhtool.analyses.batch import cluster
+from bbhtool.analyses.batch.engines import claim
+from bbhtool.analyses.batch.events import analyse
+from bbhtool.analyses.batch.scheduler import GATHER
+from bbhtool.analyses.publish import publish, repeating
 from bbhtool.cli import BAD_INPUT
-from bbhtool.cli.batch_rows import analyse
-from bbhtool.cli.deliver import say
+from bbhtool.cli.terminal import say
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT
 
@@ -29,11 +31,10 @@ def gather(folder: Path) -> bool:
     """Write the summary of the whole batch. Returns whether any row failed."""
     plan = cluster.Plan.read(folder)
     os.chdir(plan.working_directory)  # the report's relative paths start there
-    repeat = ["bbhtool", "batch", "--config", str(plan.output / REPORT), "-o", str(plan.output)]
-    repeat += [] if plan.plots else ["--no-plots"]
+    line = repeating("batch", ["--config", str(plan.output / REPORT)], plan.output, plan.plots)
     with claim(plan.output, wait=True):
         outcome = cluster.gather(folder)
-        publish(outcome, plan.output, plots=plan.plots, command_line=shlex.join(repeat))
+        publish(outcome, plan.output, plots=plan.plots, command_line=line)
     say("\n".join(outcome.summary))
     return outcome.failed
 

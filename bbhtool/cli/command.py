@@ -1,210 +1,173 @@
-"""The frame round every command: config in, analysis, files, then the summary."""
+"""Any analysis as a command: flags and config in, then the files, then the summary."""
 
-import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import click
-from click.core import ParameterSource
+from click.shell_completion import CompletionItem
 
+import bbhtool
+from bbhtool.analyses.function import carry_out
 from bbhtool.analyses.outcome import Outcome
-from bbhtool.analyses.publish import PAGE, publish
+from bbhtool.analyses.publish import PAGE, publish, repeating
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.cli.config import ALTERNATIVES, Config, checksums_of, key_of, read_config
-from bbhtool.cli.deliver import Finished, deliver
-from bbhtool.cli.progress import ProgressBar
-from bbhtool.cli.values import InputPath, files_of
+from bbhtool.cli.config import Config, Delivery, read_config
+from bbhtool.cli.terminal import ProgressBar, say
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT, check_folder
+from bbhtool.pages.document import to_json
+from bbhtool.settings.base import FolderSettings, Option, Settings, overlay
+from bbhtool.settings.kinds import FLAG, OUTPUT
 
-# Without -o: write nothing, write to ./bbhtool-<GPS>, or refuse.
-OutputRule = Literal["optional", "event", "required"]
-CONFIG = "bbhtool.config"
-
-
-@dataclass(frozen=True)
-class Invocation:
-    """What a command may need besides its own options."""
-
-    progress: Callable[[str, float], None]
-    output: Path | None  # -o, already checked
-    plots: bool
-    quiet: bool
-    config: Path | None
-    detectors: Mapping[str, Mapping[str, Any]]  # the config's [detectors.X] tables, as written
+_NUMBERS = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?(,[-+]?[\d.]+([eE][-+]?\d+)?)*,?")
+_WITHOUT_FOLDER = {"optional": " Default: write no files.", "event": " Default: ./bbhtool-<GPS>."}
 
 
 class AnalysisCommand(click.Command):
-    """A command whose callback takes an `Invocation` and its options, and returns an `Outcome`."""
+    """Click splits the words and prints the help. The settings check every value."""
 
-    def __init__(self, *args: Any, output: OutputRule, examples: Sequence[str], **kwargs: Any):
-        super().__init__(*args, **kwargs)
-        self.output_rule = output
-        self.examples = [f"bbhtool {self.name} {COMMANDS[str(self.name)][1]}", *examples]
-        self.own_params = list(self.params)
-        self.params += _delivery_options(output)
+    def __init__(self, name: str) -> None:
+        self.entry = COMMANDS[name]
+        function = getattr(bbhtool, self.entry.function)
+        self.analyse, self.settings_type = function.__wrapped__, function.settings_type
+        self.options: dict[str, Option] = self.settings_type.by_key() | Delivery.by_key()
+        output = self.options["output"]
+        default = _WITHOUT_FOLDER.get(self.entry.output, " Required.")
+        self.options["output"] = replace(output, help=output.help + default)
+        params = [_parameter(each) for each in self.options.values()]
+        super().__init__(name, params=params, help=self.settings_type.__doc__)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        super().format_epilog(ctx, formatter)
         with formatter.section("Examples"):
-            for example in dict.fromkeys(self.examples):
-                formatter.write(f"  {example}\n")
+            for example in self.entry.examples:
+                formatter.write(f"  bbhtool {self.name} {example}\n")
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for each in self.options.values():
+            args = _with_flag_for_each(each.flag, args) if each.spread else args
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> None:
-        finished = self.carry_out(ctx, watched=not ctx.params["quiet"])
-        deliver(finished, as_json=ctx.params["as_json"], quiet=ctx.params["quiet"])
-        if finished.outcome.failed:
+        outcome, report, delivery = self.execute(ctx, watched=True)
+        _print(outcome, report, delivery)
+        if outcome.failed:
             ctx.exit(1)
 
-    def carry_out(self, ctx: click.Context, watched: bool) -> Finished:
-        """Run the analysis and write its files."""
-        config = ctx.meta.get(CONFIG, Config())
-        values = self.own_values(ctx)
-        sources = list(self._sources(values))
-        folder, plots = ctx.params["output"], not ctx.params["no_plots"]
-        if folder is None and self.output_rule == "event" and values.get("time") is not None:
-            folder = _event_folder(values["time"])
+    def settle(self, ctx: click.Context) -> tuple[Settings, Delivery, Config]:
+        """What the command line says, laid over what its --config says."""
+        typed = {key: v for key, v in ctx.params.items() if v not in (None, (), False)}
+        config = Config()
+        if path := typed.pop("config", None):
+            config = read_config(Path(path), str(self.name), self.options)
+        values = overlay(config.options, typed)
+        delivery = Delivery.from_keys(values)
+        more: dict[str, Any] = {"detectors": config.detectors}
+        if issubclass(self.settings_type, FolderSettings):
+            more |= {"output": delivery.output, "plots": not delivery.no_plots}
+        settings = self.settings_type.from_keys(values, **more)
+        settings.refuse_stray(typed)
+        if delivery.output is None:
+            if self.entry.output == "required":
+                raise InputError("Say where the results go with -o DIR (--output).")
+            for each in settings.changed(self.settings_type).values():
+                if each.needs_folder:
+                    raise InputError(f"{each.flag} writes files. Say where with -o DIR.")
+        return settings, delivery, config
+
+    def execute(self, ctx: click.Context, watched: bool) -> tuple[Outcome, dict, Delivery]:
+        """Run the analysis and write its files. Returns the report too, and the folder used."""
+        settings, delivery, config = self.settle(ctx)
+        folder, named_by_time = delivery.output, self.entry.output == "event"
+        if folder is None and named_by_time and (time := settings.values()["time"]) is not None:
+            folder = _event_folder(time)
         if folder is not None:
-            check_folder(folder, [REPORT, PAGE], sources)
-        elif self.output_rule == "event":
+            check_folder(folder, [REPORT, PAGE], list(settings.sources()))
+        elif named_by_time:
             check_folder(Path())
 
-        with closing(ProgressBar(watched)) as progress:
-            call = Invocation(progress, folder, plots, not watched, config.path, config.detectors)
-            outcome = self.analyse(call, values)
-        outcome = replace(outcome, warnings=[*outcome.warnings, *_changed_inputs(config, outcome)])
-        if folder is None and self.output_rule == "event":
+        with closing(ProgressBar(watched and not delivery.quiet)) as progress:
+            outcome = carry_out(self.analyse, replace(settings, progress=progress))
+        outcome = replace(outcome, warnings=[*outcome.warnings, *config.warnings(outcome.inputs)])
+        if folder is None and named_by_time:
             folder = _event_folder(outcome.settings["time"])
-        line = self._command_line(values, folder, config, plots)
-        report = publish(outcome, folder, plots=plots, command_line=line, protected=sources)
-        return Finished(outcome, report, folder)
-
-    def analyse(self, call: Invocation, values: Mapping[str, Any]) -> Outcome:
-        """The outcome for these values of the options, with each of them among its settings."""
-        assert self.callback is not None
-        outcome: Outcome = self.callback(call, **values)
-        given = {key_of(param): values[str(param.name)] for param in self.own_params}
-        described = {"detectors": call.detectors} if call.detectors else {}
-        return replace(outcome, settings={**given, **outcome.settings, **described})
-
-    def own_values(self, ctx: click.Context) -> dict[str, Any]:
-        """The command's own options, less the config's where the command line has a rival."""
-        values = {str(param.name): ctx.params[str(param.name)] for param in self.own_params}
-        origins = {name: ctx.get_parameter_source(name) for name in values}
-        typed = {
-            name
-            for name, origin in origins.items()
-            if origin is ParameterSource.COMMANDLINE and values[name] not in (None, ())
-        }
-        rivals = {name for pair in ALTERNATIVES if typed & set(pair) for name in pair}
-        if "event" in typed:  # the file's time is that of some other event
-            rivals.add("time")
-        for name in rivals & values.keys():
-            if origins[name] is ParameterSource.DEFAULT_MAP:
-                values[name] = () if isinstance(values[name], tuple) else None
-        return values
-
-    def _sources(self, values: Mapping[str, Any]) -> Iterator[Path]:
-        for param in self.own_params:
-            value = values[str(param.name)]
-            if isinstance(param.type, InputPath) and value:
-                for source in value if isinstance(value, tuple) else [value]:
-                    yield from files_of(source)
-
-    def _command_line(
-        self, values: Mapping[str, Any], folder: Path | None, config: Config, plots: bool
-    ) -> str:
-        """A command that repeats the run, with the config's options written out."""
-        words = ["bbhtool", str(self.name)]
-        for param in self.own_params:
-            words += spelled(param, values[str(param.name)])
-        if config.detectors:  # these have no form on the command line
-            words += ["--config", str(config.path)]
-        words += [] if plots else ["--no-plots"]
-        return shlex.join([*words, "-o", str(folder)] if folder else words)
+        # Described detectors have no form on the command line.
+        words = settings.spelled() + ["--config", str(config.path)] * bool(config.detectors)
+        plots = not delivery.no_plots
+        line = repeating(str(self.name), words, folder, plots)
+        report = publish(outcome, folder, plots=plots, command_line=line)
+        return outcome, report, replace(delivery, output=folder)
 
 
-def analysis(
-    name: str, *, output: OutputRule = "optional", examples: Sequence[str] = ()
-) -> Callable[[Callable[..., Outcome]], AnalysisCommand]:
-    """Make a command of a function, and add -o, --json, --no-plots, --quiet and --config."""
-    return click.command(name, cls=AnalysisCommand, output=output, examples=examples)
+def _parameter(option: Option) -> click.Parameter:
+    kind = option.kind
+    metavar = option.metavar or kind.metavar
+
+    def complete(ctx: click.Context, param: click.Parameter, start: str) -> list[CompletionItem]:
+        if kind.is_input or kind is OUTPUT:
+            return [CompletionItem(start, type="file")]
+        return [CompletionItem(name) for name in kind.choices if name.startswith(start)]
+
+    if option.argument:
+        return click.Argument(
+            [option.key],
+            required=False,
+            nargs=-1 if option.many else 1,
+            metavar=option.metavar or f"{metavar}...",
+            shell_complete=complete,
+        )
+    names = [option.flag, *option.aliases, option.key]
+    if kind is FLAG:
+        return click.Option(names, is_flag=True, help=option.help)
+    notes = [kind.limits] if kind.limits else []
+    notes += [f"default: {option.default}"] if option.default and not option.many else []
+    return click.Option(
+        names,
+        multiple=option.many,
+        nargs=option.count,
+        metavar=metavar,
+        help=option.help + (f"  [{'; '.join(notes)}]" if notes else ""),
+        shell_complete=complete,
+    )
 
 
-def _delivery_options(output: OutputRule) -> list[click.Parameter]:
-    without = {
-        "optional": " Default: write no files.",
-        "event": " Default: ./bbhtool-<GPS>.",
-        "required": "",
-    }
-    return [
-        click.Option(
-            ["-o", "--output"],
-            type=click.Path(path_type=Path, readable=False),
-            metavar="DIR",
-            required=output == "required",
-            help=f"Where results go. Only bbhtool's own files are replaced.{without[output]}",
-        ),
-        click.Option(
-            ["--json", "as_json"], is_flag=True, help="Print the report in place of the summary."
-        ),
-        click.Option(["--no-plots"], is_flag=True, help="Draw no figures."),
-        click.Option(["-q", "--quiet"], is_flag=True, help="Print no summary and no progress."),
-        click.Option(
-            ["--config"],
-            type=click.Path(path_type=Path, readable=False),
-            metavar="FILE",
-            is_eager=True,
-            expose_value=False,
-            callback=_load_config,
-            help="Options from a TOML file, or from an earlier report.json to repeat its run. "
-            "The command line wins.",
-        ),
-    ]
+def _with_flag_for_each(flag: str, args: list[str]) -> list[str]:
+    """Click has no option with any number of values, so each number gets its own flag."""
+    words: list[str] = []
+    listing = False
+    for word in args:
+        start, equals, value = word.partition("=")
+        if start == flag:
+            words.append(flag)
+            listing, word = True, value
+            if not equals:
+                continue
+        listing = listing and bool(_NUMBERS.fullmatch(word))
+        if not listing:
+            words.append(word)
+            continue
+        for number in filter(None, word.split(",")):
+            words += [number] if words[-1] == flag else [flag, number]
+    return words
 
 
-def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
-    if path is not None and not ctx.resilient_parsing:
-        ctx.meta[CONFIG] = read_config(path, ctx)
-        ctx.default_map = dict(ctx.meta[CONFIG].options)
-
-
-def _event_folder(gps: float | None) -> Path:
-    if gps is None:
-        raise InputError("Say where the results go with -o DIR.")
+def _event_folder(gps: float) -> Path:
     return Path(f"bbhtool-{int(gps)}")
 
 
-def _changed_inputs(config: Config, outcome: Outcome) -> list[str]:
-    return [
-        f"The samples read from {name} are not those that {config.path} was made from."
-        for name, checksums in checksums_of(outcome.inputs).items()
-        if name in config.inputs and checksums != config.inputs[name]
-    ]
-
-
-def is_list(param: click.Parameter) -> bool:
-    """Whether the parameter takes any number of values."""
-    return param.multiple or param.nargs == -1
-
-
-def spelled(param: click.Parameter, value: Any) -> list[str]:
-    """The words that give `param` this value; none for its default."""
-    if value is None or value == param.default:
-        return []
-    items = value if is_list(param) else [value]
-    if not isinstance(param, click.Option):
-        return [f"./{item}" if str(item).startswith("-") else str(item) for item in items]
-    flag = max(param.opts, key=len)
-    if param.is_flag:
-        return [flag] if value else param.secondary_opts[:1]
-    return [
-        _word(word) for item in items for word in (flag, *(item if param.nargs > 1 else [item]))
-    ]
-
-
-def _word(value: object) -> str:
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+def _print(outcome: Outcome, report: Mapping[str, Any], delivery: Delivery) -> None:
+    """The summary or the report on standard output, and warnings on standard error."""
+    for warning in report["warnings"]:
+        say(f"Warning: {warning}", err=True)
+    if delivery.json:
+        click.echo(to_json(report), nl=False)
+    elif not delivery.quiet:
+        for line in [*outcome.summary, *(f"Wrote {path}" for path in outcome.exports)]:
+            say(line)
+        if delivery.output is not None:
+            names = [name for name in report["outputs"] if not name.endswith(".png")]
+            listed = ", ".join(names if len(names) <= 8 else ["...", *names[-2:]])
+            say(f"Results are in {delivery.output}: {listed}")

@@ -1,23 +1,40 @@
 """Options from a file: TOML, or the settings of an earlier report.json."""
 
-import difflib
 import json
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import click
-
+import bbhtool
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.cli.values import InputPath, rebased
 from bbhtool.errors import InputError
-from bbhtool.reports.document import FORMAT_VERSION
+from bbhtool.pages.document import FORMAT_VERSION
+from bbhtool.settings.base import Option, Settings, option, suggestion
+from bbhtool.settings.kinds import FLAG, OUTPUT
+from bbhtool.settings.paths import rebased
 
 LARGEST_FILE = 256 * 2**20  # bytes; the report of a large batch is the longest
-# Giving one of a pair on the command line sets aside the other in the file.
-ALTERNATIVES = (("psd", "asd"), ("distance", "redshift"), ("distance", "snr"), ("event", "files"))
+
+
+class Delivery(Settings):
+    """The options that every command has, and no function."""
+
+    output: Path | None = option(
+        OUTPUT,
+        "Where results go. Only bbhtool's own files are replaced.",
+        metavar="DIR",
+        aliases=("-o",),
+    )
+    json: bool = option(FLAG, "Print the report in place of the summary.")
+    no_plots: bool = option(FLAG, "Draw no figures.")
+    quiet: bool = option(FLAG, "Print no summary and no progress.", aliases=("-q",))
+    config: Path | None = option(
+        OUTPUT,
+        "Options from a TOML file, or from an earlier report.json to repeat its run. "
+        "The command line wins.",
+    )
 
 
 @dataclass(frozen=True)
@@ -25,59 +42,63 @@ class Config:
     """A config file as one command sees it."""
 
     path: Path | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)  # by the parameter's Python name
+    options: Mapping[str, Any] = field(default_factory=dict)  # by key
     detectors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    inputs: Mapping[str, set[str]] = field(default_factory=dict)  # an earlier run's checksums
+    checksums: Mapping[str, set[str]] = field(default_factory=dict)  # of an earlier run's inputs
+    notes: tuple[str, ...] = ()
+
+    def warnings(self, inputs: object) -> list[str]:
+        """What the file says in vain, and the `inputs` that have changed since it was written."""
+        return [*self.notes] + [
+            f"The samples read from {name} are not those that {self.path} was made from."
+            for name, checksums in _checksums(inputs).items()
+            if checksums != self.checksums.get(name, checksums)
+        ]
 
 
-def key_of(param: click.Parameter) -> str:
-    """An option's name in config files and in `settings`: --gps-start is gps_start."""
-    return max(param.opts, key=len).lstrip("-").replace("-", "_").lower()
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    near = difflib.get_close_matches(name, list(known), n=1)
-    return f" Did you mean {near[0]!r}?" if near else ""
-
-
-def read_config(path: Path, ctx: click.Context) -> Config:
-    """Read and check the file for the command of `ctx`."""
+def read_config(path: Path, command: str, options: Mapping[str, Option]) -> Config:
+    """Read the file, and check its values against the command's `options`."""
     content = _parse(path)
-    params = _params(ctx.command)
-    checksums: dict[str, set[str]] = {}
+    known = {key: each for key, each in options.items() if key != "config"}
     if "format_version" in content:
-        given, folder = _from_report(path, content, ctx.command.name), _origin(content)
-        checksums = checksums_of(content.get("inputs"))
+        given, folder = _from_report(path, content, command), _origin(content)
     else:
-        given, folder = _from_toml(path, content, ctx), path.parent
+        given, folder = _from_toml(path, content, command, {*known, "detectors"}), path.parent
     detectors = given.pop("detectors", {})
     if not (isinstance(detectors, dict) and all(isinstance(d, dict) for d in detectors.values())):
         raise InputError(
             f"{path}: describe each detector in its own table, [detectors.X1]. "
             "To choose among detectors, the key is `detector`."
         )
-    try:
-        options = {
-            str(params[key].name): as_typed(params[key], value, ctx, folder)
-            for key, value in given.items()
-            if key in params and value not in (None, [])
-        }
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    return Config(path, options, detectors, checksums)
+    values = {}
+    for key in (key for key in given if key in known):
+        try:
+            value = known[key].parse(given[key])
+        except ValueError as error:
+            raise InputError(f"{path}: invalid value for {key}: {error}") from error
+        values[key] = _found_from(folder, value) if known[key].kind.is_input else value
+    notes = tuple(
+        f"The [{table}] table of {path} does not apply to `{command}`. Put its options at the "
+        f"top of the file, or under [{command}]."
+        for table in COMMANDS[command].runs
+        if isinstance(content.get(table), dict)
+    )
+    return Config(path, values, detectors, _checksums(content.get("inputs")), notes)
 
 
-def checksums_of(inputs: object) -> dict[str, set[str]]:
+def _found_from(folder: Path, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(rebased(item, folder) for item in value)
+    return value and rebased(value, folder)
+
+
+def _checksums(inputs: object) -> dict[str, set[str]]:
     """The checksums in a report's `inputs`, by file name."""
     found: dict[str, set[str]] = {}
     for entry in inputs if isinstance(inputs, list | tuple) else ():
         if isinstance(entry, Mapping) and entry.get("path") and entry.get("sha256"):
             found.setdefault(Path(str(entry["path"])).name, set()).add(str(entry["sha256"]))
     return found
-
-
-def _params(command: click.Command) -> dict[str, click.Parameter]:
-    return {key_of(param): param for param in command.params if key_of(param) != "config"}
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -121,9 +142,8 @@ def _origin(report: dict[str, Any]) -> Path:
     return Path() if folder == Path.cwd() else folder
 
 
-def _from_toml(path: Path, content: dict[str, Any], ctx: click.Context) -> dict[str, Any]:
+def _from_toml(path: Path, content: dict[str, Any], name: str, known: set[str]) -> dict[str, Any]:
     """Top-level keys serve every command that has them; a [command] table serves that one."""
-    name = str(ctx.command.name)
     tables = {key for key in COMMANDS if isinstance(content.get(key), dict)}
     shared = {key.replace("-", "_"): content[key] for key in content if key not in tables}
     own = (
@@ -131,41 +151,14 @@ def _from_toml(path: Path, content: dict[str, Any], ctx: click.Context) -> dict[
         if name in tables
         else {}
     )
-    known = {*_params(ctx.command), "detectors"}
     for key in own.keys() - known:
         raise InputError(f"{path}: `{name}` has no option {key!r}.{suggestion(key, known)}")
     if shared.keys() - known:
-        from bbhtool.cli import group
-
-        for other in COMMANDS:
-            known.update(_params(group.get_command(ctx, other) or ctx.command))
+        for other in COMMANDS.values():
+            known.update(getattr(bbhtool, other.function).settings_type.by_key())
         for key in shared.keys() - known:
             raise InputError(
                 f"{path}: {key!r} is not an option of any command."
                 f"{suggestion(key, [*known, *COMMANDS]) or f' See `bbhtool {name} --help`.'}"
             )
     return shared | own
-
-
-def as_typed(param: click.Parameter, value: Any, ctx: click.Context, folder: Path = Path()) -> Any:
-    """A value as the command line would spell it, so that both pass the same checks.
-
-    Files are looked for in `folder` first.
-    """
-
-    def word(item: Any) -> str:
-        if isinstance(item, list | dict):
-            raise InputError(f"{key_of(param)} cannot be {item!r}. See --help for what it takes.")
-        return rebased(str(item), folder) if isinstance(param.type, InputPath) else str(item)
-
-    if param.multiple or param.nargs != 1:
-        if isinstance(value, dict):  # psd = {H1 = "h.txt", L1 = "l.txt"}
-            value = [f"{detector}:{item}" for detector, item in value.items()]
-        typed: Any = [word(item) for item in (value if isinstance(value, list) else [value])]
-    else:
-        typed = word(value)
-    try:
-        param.type_cast_value(ctx, typed)
-    except (click.BadParameter, InputError) as error:
-        raise InputError(f"invalid value for {key_of(param)}: {error}") from error
-    return typed

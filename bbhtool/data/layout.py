@@ -7,6 +7,7 @@ from bbhtool.errors import InputError
 from bbhtool.series import Interval
 from bbhtool.units import SOLAR_MASS
 
+TIME_TOLERANCE = 0.05  # in the layout's unit
 GROUND_RATE = 2048.0
 GROUND_BAND = (20.0, 1024.0)
 GROUND_GRID = (-6.5, 1.5)
@@ -74,7 +75,7 @@ def plan_layout(
         unit, grid, read = 512 / rate, (-30_720 / rate, 2048 / rate), 2**16 / rate
         band = band or (rate / 1024, rate / 2)
 
-    doubt = max(0.05 * unit, 150 * seconds)
+    doubt = time_doubt(mass, unit)
     core = window or (-doubt, doubt)
     protected = hull((-0.45 * unit - doubt, 0.25 * unit + doubt), core)
     grid = hull(grid, (protected[0] - unit / 2, protected[1] + unit / 2), cover or grid)
@@ -90,6 +91,11 @@ def plan_layout(
             f"of {MAX_READ_SAMPLES} samples. Check --mass and --window, or downsample the data."
         )
     return Layout(rate, band, grid, read, doubt, core, protected, unit, ground)
+
+
+def time_doubt(mass: float | None, unit: float = 1.0) -> float:
+    """How many seconds the peak may lie from --time."""
+    return max(TIME_TOLERANCE * unit, 150 * ((mass or 0) * SOLAR_MASS))
 
 
 def check_hints(band: Interval | None, window: Interval | None, mass: float | None) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from bbhtool.models.linear.extent import Extent
 from bbhtool.models.reconstruction import Reconstruction, Waveforms
 from bbhtool.models.response import Response
 from bbhtool.series import Array, Interval, Strain
+
+if TYPE_CHECKING:
+    from bbhtool.inference.adaptive import Slides
 
 RESIDUAL_DRAWS = 64
 VIEW_SHARE = (0.1, 0.995)  # of the signal's SNR², from its start
@@ -53,7 +57,7 @@ class Measurement:
     """Everything that the report, the files and the figures show."""
 
     method: str
-    segment: Segment  # the whitened data, one row for each of `detectors`
+    data: EventData
     reconstruction: Reconstruction  # the method's own answer, one row for each site
     detected: bool  # the method's verdict, less what the vetoes reject
     coherent: bool | None  # None for one detector
@@ -64,6 +68,12 @@ class Measurement:
     null: NullTest | None = None  # for three or more sites
     sites: tuple[SharedSite, ...] = ()
     truth_overlap: float | None = None
+    slides: "Slides | None" = None
+
+    @property
+    def segment(self) -> Segment:
+        """The whitened data, one row for each of `detectors`."""
+        return self.data.by_detector
 
     @property
     def time(self) -> float:
@@ -104,7 +114,7 @@ def assess(
         coherent = not vetoed and (found.coherence.coherent if found.coherence else found.detected)
     return Measurement(
         method=method,
-        segment=data,
+        data=event,
         reconstruction=found,
         detected=found.detected and not vetoed,
         coherent=coherent,

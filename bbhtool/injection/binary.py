@@ -18,7 +18,7 @@ from bbhtool.units import SOLAR_MASS
 Spin = tuple[float, float, float]
 
 MODEL_MASS = 50.0
-"""LAL is always asked for this many suns, and its answer rescaled: vacuum gravity has no scale."""
+"""LAL is always asked for this many M☉, and its answer rescaled: vacuum gravity has no scale."""
 
 _REFERENCE = 0.01  # M f: late in the inspiral, where spins and phase are given by default
 _HIGHEST = 0.3  # M f: above the ringdown of every mode that matters
@@ -84,13 +84,13 @@ class Binary:
         lowest = min(lowest, reference, _REFERENCE / self.seconds)
         if lead < 10 * self.seconds:
             raise InputError(
-                f"The merger of {self.mass:g} suns lasts about {100 * self.seconds:.3g} s, and "
+                f"The merger of {self.mass:g} M☉ lasts about {100 * self.seconds:.3g} s, and "
                 f"begins outside the data, which starts {lead:.3g} s before its peak. "
                 "Lower --mass, or use longer data."
             )
         if self.time_left(lowest) * rate > MOST_SAMPLES:
             raise InputError(
-                f"From {lowest:.3g} Hz, a binary of {self.mass:g} suns needs over the limit of "
+                f"From {lowest:.3g} Hz, a binary of {self.mass:g} M☉ needs over the limit of "
                 f"{MOST_SAMPLES:,} samples. Raise --mass or --low-frequency, or use shorter data."
             )
 

@@ -1,27 +1,39 @@
 """waveforms.hdf5, and the same strain as GWF and text."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
 from bbhtool.inference.assess import DetectorMeasurement, Measurement
 from bbhtool.inference.bands import Band
-from bbhtool.inference.polarization import MeasuredPolarizations
 from bbhtool.io.new_hdf5 import new_hdf5
 from bbhtool.io.strain import write_strain
-from bbhtool.io.strain.write import add_time_series
 from bbhtool.series import Array, Strain
 
 DRAWN_VALUES = 2**21  # for each detector
 FEWEST_DRAWS = 50
 ROUNDING = 1e-3  # of the noise at its quietest frequency
 
-AddSeries = Callable[[str, Array], h5py.Dataset]
+
+class NamedSeries(NamedTuple):
+    """One dataset of waveforms.hdf5."""
+
+    path: str
+    values: Array
+    axis: dict[str, Any]  # gwpy's attributes; none for draws
+
+    @classmethod
+    def of(cls, path: str, values: Array, start: float, rate: float) -> "NamedSeries":
+        return cls(
+            path,
+            values,
+            {"x0": float(start), "dx": 1 / rate, "xunit": "s", "unit": "", "name": path},
+        )
 
 
 def waveform_files(
@@ -52,18 +64,36 @@ def waveform_files(
 
 
 def write_waveforms(path: Path, measurement: Measurement, draws: int | None = None) -> None:
-    """Every series, as gwpy's `TimeSeries.read(file, path=...)` opens it.
-
-    Unless a number of `draws` is given, fewer are written of a long series, to bound the file.
-    """
+    """Every series, as gwpy's `TimeSeries.read(file, path=...)` opens it."""
     with new_hdf5(path) as file:
-        start, rate = _sampling(measurement)
-        add = partial(add_time_series, file, start=start, rate=rate)
-        for name, detector in measurement.detectors.items():
-            _add_detector(file, add, name, detector)
-            _add_draws(file, name, detector, draws)
-        if measurement.polarizations:
-            _add_polarizations(file, add, measurement.polarizations)
+        for name, values, axis in waveform_series(measurement, draws):
+            packing = {"compression": "gzip", "fletcher32": True} if axis else {"compression": 1}
+            file.create_dataset(name, data=values, shuffle=True, **packing).attrs.update(axis)
+        if found := measurement.polarizations:
+            # gwpy passes every attribute of a series to its constructor, so these go on the file.
+            file.attrs.update(asdict(found.direction), dominant_psi=found.dominant_psi)
+
+
+def waveform_series(measurement: Measurement, draws: int | None = None) -> Iterator[NamedSeries]:
+    """Unless a number of `draws` is given, a long series has fewer, to bound the file."""
+    bands: dict[str, Band] = {}
+    sampling = _sampling(measurement)
+    for name, found in measurement.detectors.items():
+        strain, (low, second) = found.strain, found.frequencies[:2]
+        yield NamedSeries.of(f"{name}/strain", strain.values, strain.start, strain.rate)
+        yield NamedSeries.of(f"{name}/whitened_data", found.data, *sampling)
+        yield NamedSeries.of(f"{name}/whitened_residual", found.residual, *sampling)
+        axis = {"x0": low, "dx": second - low, "xunit": "Hz", "unit": "1 / Hz"}
+        yield NamedSeries(f"{name}/psd", found.psd, axis | {"name": f"{name}/psd"})
+        yield NamedSeries(f"{name}/draws", _rounded_draws(found, draws), {})
+        bands[f"{name}/whitened"] = found.whitened
+    if waves := measurement.polarizations:
+        bands |= {"plus": waves.plus, "cross": waves.cross}
+        bands |= {"dominant": waves.dominant.strain, "weak": waves.weak.strain}
+    for name, band in bands.items():
+        yield NamedSeries.of(name, band.estimate, *sampling)
+        yield NamedSeries.of(f"{name}_lower", band.lower, *sampling)
+        yield NamedSeries.of(f"{name}_upper", band.upper, *sampling)
 
 
 def _frames(series: dict[str, Strain]) -> list[dict[str, Strain]]:
@@ -87,36 +117,9 @@ def _sampling(measurement: Measurement) -> tuple[float, float]:
     return measurement.time + measurement.times[0], measurement.segment.grid.rate
 
 
-def _add_detector(file: h5py.File, add: AddSeries, name: str, found: DetectorMeasurement) -> None:
-    strain = found.strain
-    add_time_series(file, f"{name}/strain", strain.values, strain.start, strain.rate)
-    _add_band(add, f"{name}/whitened", found.whitened)
-    add(f"{name}/whitened_data", found.data)
-    add(f"{name}/whitened_residual", found.residual)
-    low, step = found.frequencies[0], found.frequencies[1] - found.frequencies[0]
-    psd = file.create_dataset(f"{name}/psd", data=found.psd)
-    psd.attrs.update(x0=low, dx=step, xunit="Hz", unit="1 / Hz", name=f"{name}/psd")
-
-
-def _add_draws(file: h5py.File, name: str, found: DetectorMeasurement, count: int | None) -> None:
+def _rounded_draws(found: DetectorMeasurement, count: int | None) -> Array:
     """In double precision, since the square of a strain underflows in single, but rounded."""
     draws = found.draws(count or max(FEWEST_DRAWS, DRAWN_VALUES // len(found.strain.values)))
     quietest = math.sqrt(found.psd.min() * found.strain.rate / 2)
     step = 2.0 ** math.floor(math.log2(ROUNDING * quietest))
-    rounded = np.rint(draws / step) * step + 0.0  # the sum turns -0 into 0, which packs better
-    file.create_dataset(f"{name}/draws", data=rounded, shuffle=True, compression=1)
-
-
-def _add_polarizations(file: h5py.File, add: AddSeries, found: MeasuredPolarizations) -> None:
-    _add_band(add, "plus", found.plus)
-    _add_band(add, "cross", found.cross)
-    _add_band(add, "dominant", found.dominant.strain)
-    _add_band(add, "weak", found.weak.strain)
-    # gwpy passes every attribute of a series to its constructor, so these go on the file.
-    file.attrs.update(asdict(found.direction), dominant_psi=found.dominant_psi)
-
-
-def _add_band(add: AddSeries, name: str, band: Band) -> None:
-    add(name, band.estimate)
-    add(f"{name}_lower", band.lower)
-    add(f"{name}_upper", band.upper)
+    return np.rint(draws / step) * step + 0.0  # the sum turns -0 into 0, which packs better

@@ -7,8 +7,6 @@ from bbhtool.detectors.geometry import Direction
 from bbhtool.detectors.skymap import SkyMap
 from bbhtool.series import Array, Interval
 
-SEARCHING = ("auto", "chirp", "burst")  # the methods that find their own window and band
-
 
 @dataclass(frozen=True)
 class Hints:

@@ -91,7 +91,7 @@ def lowest_useful_frequency(curve: NoiseCurve) -> float:
 
 
 def lightest_mass(wave: Waveform, low_frequency: float) -> float:
-    """The least mass, in suns, at which the wave starts below `low_frequency`."""
+    """The least mass, in solar masses, at which the wave starts below `low_frequency`."""
     return wave.start_frequency / (low_frequency * SOLAR_MASS)
 
 
@@ -112,7 +112,7 @@ class Pair:
         return _Span(self, rough_delay(self.coarse, self.fine) if self.align else 0.0)
 
     def compare(self, curve: NoiseCurve, mass: float, band: Interval | None = None) -> Comparison:
-        """At a total `mass` in suns, with the alignment that minimises Δ."""
+        """At a total `mass` in solar masses, with the alignment that minimises Δ."""
         span, alignment = self._rough, Alignment()
         weight = span.weight(curve, mass, band)
         if self.align:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from bbhtool.arrays import smooth_step
+from bbhtool.data.layout import time_doubt
 from bbhtool.data.segment import Grid, Segment
 from bbhtool.errors import InputError
 from bbhtool.series import Array, Interval
@@ -16,7 +17,7 @@ _COARSEST_STEP = 4.0  # M: a ringdown sampled less often would alias
 
 
 def mass_range(segment: Segment) -> Interval:
-    """The masses, in suns, whose merger falls in the band."""
+    """The masses, in solar masses, whose merger falls in the band."""
     low, high = segment.band
     mass_at_one_hertz = RINGDOWN_FREQUENCY / SOLAR_MASS
     return mass_at_one_hertz / (2 * high), mass_at_one_hertz / (1.5 * low)
@@ -24,7 +25,7 @@ def mass_range(segment: Segment) -> Interval:
 
 def default_window(mass: float | None) -> Interval:
     """Where the peak is sought: twice as far from --time as it should be."""
-    reach = 2 * max(0.05, 150 * (mass or 0) * SOLAR_MASS)
+    reach = 2 * time_doubt(mass)
     return -reach, reach
 
 
@@ -37,7 +38,7 @@ def lags_in(grid: Grid, window: Interval) -> Array:
 
 
 def spectra_at(waves: Sequence[Waveform], segment: Segment, mass: float, peak_time: float) -> Array:
-    """Spectra of the waves at `mass` suns, with their time `peak_time` at the grid's reference.
+    """Spectra of the waves at `mass` M☉, with their time `peak_time` at the grid's reference.
 
     The waves share their times, and must be tapered already. What would come before the
     segment's start is faded out. The scale is arbitrary.

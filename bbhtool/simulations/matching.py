@@ -37,7 +37,7 @@ def noise_ceiling(detectors: int) -> float:
 class Fit:
     """The best placing of a template at one mass. Tuples have one entry for each detector."""
 
-    mass: float  # redshifted total, in suns
+    mass: float  # redshifted total, in solar masses
     times: tuple[float, ...]  # of the peak, in seconds from the grid's reference
     outputs: tuple[complex, ...]  # of the filter: SNR times exp(i phase)
 
@@ -171,7 +171,7 @@ class Filter:
         return max(fits, key=lambda fit: fit.snr), coarse
 
     def mass_error(self, fit: Fit) -> float:
-        """One standard deviation in suns (8.8), with each detector's other parameters free."""
+        """One standard deviation in M☉ (8.8), with each detector's other parameters free."""
         step = 1e-5
         heavier, lighter = (self.unit_templates(fit.mass * (1 + side)) for side in (step, -step))
         turning = 1j * self.segment.grid.frequencies

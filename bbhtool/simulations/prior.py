@@ -51,7 +51,7 @@ class PriorBasis:
     spectra: Array  # (element, frequency)
     variances: Array  # for the strain in one detector
     span: Interval  # seconds from the grid's reference
-    mass: float  # suns
+    mass: float  # solar masses
     peak_time: float
 
 

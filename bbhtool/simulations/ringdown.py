@@ -75,7 +75,7 @@ class LateProduct:
 class RingdownFit:
     """The posterior on a grid, for priors flat in mass and in spin."""
 
-    masses: Array  # redshifted, in suns, evenly spaced
+    masses: Array  # redshifted, in solar masses, evenly spaced
     spins: Array
     probability: Array  # (spin, mass), summing to one
     snrs: tuple[float, ...]  # in each detector, at the posterior's peak

@@ -27,7 +27,7 @@ class Neighbour:
 def nearest_neighbours(
     waves: Sequence[Waveform], curve: NoiseCurve, mass: float
 ) -> list[Neighbour]:
-    """For each wave at `mass` suns, the other that matches it best over mass, time and phase.
+    """For each wave at `mass` M☉, the other that matches it best over mass, time and phase.
 
     Only the few that look most alike round the peak are tried, so the cost grows with the set's
     size and not with its square.

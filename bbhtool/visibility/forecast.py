@@ -81,7 +81,7 @@ class Forecast:
 
 
 def forecast(emission: Emission, mass: float, distance: float, observer: Observer) -> Forecast:
-    """The forecast for a redshifted total mass in suns at a luminosity distance in Mpc."""
+    """The forecast for a redshifted total mass in solar masses at a luminosity distance in Mpc."""
     signal = _Signal(emission, mass * SOLAR_MASS, distance * MEGAPARSEC, observer)
     inspiral = _inspiral(signal)
     merger = _merger(signal, inspiral.snr, distance)

@@ -19,7 +19,7 @@ CAMPAIGN = 10**5  # events
 
 
 def inject_events(folder: Path, count: int) -> list[str]:
-    """Manifest lines for 30 to 140 suns at SNR 10 to 25, from all over the sky."""
+    """Manifest lines for 30 to 140 solar masses at SNR 10 to 25, from all over the sky."""
     rng = np.random.default_rng(0)
     lines = []
     for index in range(count):

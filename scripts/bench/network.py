@@ -16,10 +16,11 @@ import numpy as np
 from measure import bbhtool, compare, measure, print_table
 from threadpoolctl import threadpool_limits
 
-from bbhtool.analyses.data import load_segment
+from bbhtool.analyses.strain import load_event
 from bbhtool.detectors.geometry import Network
 from bbhtool.inference import adaptive
 from bbhtool.models.reconstruction import Hints
+from bbhtool.settings.shared import StrainSettings
 
 BY_HAND = """
 import sys
@@ -35,7 +36,7 @@ DETECTORS = ("H1", "L1", "V1", "K1", "I1")
 
 def analysis_seconds(files: list[Path]) -> tuple[float, float]:
     """From whitened data to draws and map on one core, and the sky's part of that."""
-    segment = load_segment(list(map(str, files)), TIME).segment
+    segment = load_event(StrainSettings(files, TIME), None).segment
     network = Network.at(segment.detectors, TIME)
 
     def analyse() -> None:

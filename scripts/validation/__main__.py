@@ -15,7 +15,8 @@ import numpy as np
 from cases import PAIR, TRIPLE, Case
 from tqdm import tqdm
 
-from bbhtool.analyses.event import analyse
+from bbhtool.analyses.event.run import measure_event
+from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
 
 sys.path.append(str(Path(__file__).parents[1] / "bench"))
 from measure import print_table
@@ -37,8 +38,8 @@ class Trial:
 
 def run_one(make: Maker, method: str, seed: list[int]) -> Trial:
     case = make(np.random.default_rng(seed))
-    command = "network" if len(case.data) > 1 else "reconstruct"
-    measured = analyse(command, case.data, case.time, method=method, truth=case.truth).measurement
+    kind = NetworkSettings if len(case.data) > 1 else ReconstructSettings
+    measured = measure_event(kind(case.data, case.time, method=method, truth=case.truth))
     sky, fidelity = measured.reconstruction.sky, measured.reconstruction.fidelity
     level = area = np.nan
     if sky and case.direction:
@@ -68,7 +69,9 @@ class Campaign:
             for mass in MASSES
             for snr in SNRS
         }
-        _print_overlaps({f"{mass} suns, SNR {snr}": one for (mass, snr), one in found.items()})
+        _print_overlaps(
+            {f"{mass} solar masses, SNR {snr}": one for (mass, snr), one in found.items()}
+        )
         figures.injections(found, self.options.output / f"injections-{self.options.method}.png")
 
     def bursts(self) -> None:
@@ -82,7 +85,7 @@ class Campaign:
     def loud(self) -> None:
         _print_overlaps(
             {
-                f"{mass} suns, SNR 100": self.run(partial(_binary, mass, 100, PAIR), 8)
+                f"{mass} solar masses, SNR 100": self.run(partial(_binary, mass, 100, PAIR), 8)
                 for mass in MASSES
             }
         )
@@ -104,7 +107,7 @@ class Campaign:
 
     def sky(self) -> None:
         groups = {
-            "70 suns, H1 L1 V1": self.run(partial(_binary, 70, 20, TRIPLE), 120),
+            "70 solar masses, H1 L1 V1": self.run(partial(_binary, 70, 20, TRIPLE), 120),
             "two independent polarizations, H1 L1 V1": self.run(
                 partial(_burst, cases.noise_burst, TRIPLE), 40
             ),
@@ -121,7 +124,9 @@ class Campaign:
             for name, trials in groups.items()
         ]
         print_table(["Signal", "Cases", "Inside 50%", "Inside 90%", "Median 90% area (deg²)"], rows)
-        figures.sky_coverage(levels["70 suns, H1 L1 V1"], self.options.output / "sky-pp.png")
+        figures.sky_coverage(
+            levels["70 solar masses, H1 L1 V1"], self.options.output / "sky-pp.png"
+        )
 
 
 def _binary(mass: float, snr: float, detectors: tuple[str, ...], rng: np.random.Generator) -> Case:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from bbhtool.reports.style import MUTED, PALETTE
+from bbhtool.pages.style import MUTED, PALETTE
 
 
 def injections(groups: dict, path: Path) -> None:
@@ -17,7 +17,7 @@ def injections(groups: dict, path: Path) -> None:
     for (mass, snr), trials in groups.items():
         row = masses.index(mass)
         style = {"color": PALETTE[row], "marker": "o", "markersize": 3, "linestyle": "none"}
-        label = f"{mass} suns" if snr == min(snr for _, snr in groups) else None
+        label = f"{mass} solar masses" if snr == min(snr for _, snr in groups) else None
         reached.plot(
             [snr + 0.7 * (row - 1)] * len(trials),
             [one.overlap for one in trials],

@@ -105,7 +105,7 @@ def test_simulations(real_data, strain):
     assert bbhtool.accuracy([etk, bhah], mass=150, mode=(2, 2)).report["passes"]
     # The fundamental mode of a remnant with mass 0.95 and spin 0.69.
     assert bbhtool.survey([etk]).report["waveforms"][0]["f_ringdown"] == pytest.approx(0.088, 0.03)
-    # The samples hold a binary of 70 suns.
+    # The samples hold a binary of 70 solar masses.
     assert bbhtool.match(strain, TIME, template=etk).report["best"]["mass"] == pytest.approx(
         70, 0.1
     )

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from bbhtool.analyses.outcome import Plot
+
 
 @pytest.fixture
 def configured(run, echo):
@@ -24,18 +26,15 @@ def test_the_command_line_beats_the_commands_table_which_beats_the_top_level(con
 
 
 def test_flags_dates_and_tables_of_detectors(configured, echo):
+    echo.then = lambda: {"figures": [Plot("a", "Never drawn.", pytest.fail)]}
     configured(
-        "time = 2015-09-14T09:50:45.42Z\nalign = false\nno-plots = true\ngps-start = 1e9\n"
+        "time = 2015-09-14T09:50:45.42Z\nno_align = true\nno-plots = true\ngps-start = 1e9\n"
         'psd = {H1 = "aligo", V1 = "advirgo"}\n',
         encoding="utf-16",
     )
     assert echo.options["time"] == pytest.approx(1126259462.42, abs=1e-6)  # GW150914
     assert echo.options["psd"] == ("H1:aligo", "V1:advirgo")
-    assert (echo.options["align"], echo.options["gps_start"], echo.call.plots) == (
-        False,
-        1e9,
-        False,
-    )
+    assert (echo.options["no_align"], echo.options["gps_start"]) == (True, 1e9)
 
 
 def test_files_are_found_beside_the_config(configured, echo):
@@ -71,7 +70,7 @@ def test_an_option_of_another_command_is_let_through(configured, echo):
         ("mass = nan", "invalid value for mass"),
         ("mass = true", "invalid value for mass"),
         ("band = 20", "invalid value for band"),
-        ("method = ['burst']", "method cannot be"),
+        ("method = ['burst']", "method: it cannot be"),
         ("time = 'noon'", "invalid value for time"),
         ("detectors = ['H1']", "the key is `detector`"),
         ("[detectors]\nX1 = 3", "its own table"),
@@ -91,7 +90,7 @@ def test_a_report_repeats_its_run_with_its_described_detectors(configured, run, 
     options = echo.options
     again = run("echo", "--config", "out/report.json", "-o", "again")
     assert (echo.options, again.report) == (options, first.report)
-    assert echo.call.detectors == {"X1": {"latitude": 0.5}}
+    assert echo.detectors == {"X1": {"latitude": 0.5}}
 
 
 def test_a_report_finds_its_files_from_another_folder(run, echo, monkeypatch, tmp_path):

@@ -13,7 +13,7 @@ import pytest
 
 from bbhtool import cli
 from bbhtool.analyses.outcome import Plot
-from bbhtool.cli import progress
+from bbhtool.cli import terminal as progress
 from bbhtool.cli.catalogue import COMMANDS
 from bbhtool.errors import InputError
 

@@ -241,7 +241,7 @@ def test_impossible_requests(noise, options, message):
 
 
 def test_a_light_mass_or_a_long_window_lengthens_the_grid(noise):
-    # Two holes of 6 suns take 13.9 s from 20 Hz, at leading order.
+    # Two holes of 6 solar masses take 13.9 s from 20 Hz, at leading order.
     assert condition([noise], TIME, mass=12).segment.grid.start < -13.9
     assert condition([noise], TIME, window=(-9, 0)).segment.grid.start < -9
 

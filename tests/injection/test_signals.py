@@ -145,7 +145,7 @@ def test_only_detectors_of_one_site_are_correlated(rng):
 
 
 def test_a_heavy_binary_is_a_light_one_slowed_down():
-    """LISA's binary at 0.1 Hz against 50 suns at 2000 Hz: the same samples, by scale invariance."""
+    """LISA's binary at 0.1 Hz against 50 M☉ at 2000 Hz: the same samples, by scale invariance."""
     curves = {"X": named_curve("lisa")}
     heavy = inject(silence("X", 0.1, 80_000), Binary(1e6, distance=2e7), START + 60_000, curves)
     light = inject(silence("X", 2000, 4), Binary(50), START + 3, curves)

@@ -13,8 +13,8 @@ from paths import SAMPLES
 from bbhtool.analyses.outcome import Link, Outcome, Plot, Table
 from bbhtool.analyses.publish import publish
 from bbhtool.cli.catalogue import COMMANDS
-from bbhtool.reports import style
-from bbhtool.reports.page import format_cell
+from bbhtool.pages import style
+from bbhtool.pages.page import format_cell
 
 WIDTHS = (1280, 360)
 AWKWARD = '<img src=x onerror="alert(1)"> & {{ 7*7 }} $x^$ `<b>` é'

@@ -1,13 +1,13 @@
 """The measured band-pass SNR against forecasts, noise and GW150914."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from bbhtool.analyses.forecast import forecast_visibility
-from bbhtool.analyses.visibility import measure_visibility
+from bbhtool import forecast, measure_visibility
 from bbhtool.data.named import named_curve
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
@@ -24,15 +24,15 @@ def noise(rng, duration=16):
 
 
 def measured(data, time=TIME, **options):
-    return measure_visibility(list(data.values()), time, **options).results["detectors"]["H1"]
+    return measure_visibility(list(data.values()), time, **options).report["detectors"]["H1"]
 
 
 @pytest.mark.parametrize(("mass", "distance"), [(30, 500), (70, 2500), (200, 6000)])
 def test_injections_reach_the_forecast(mass, distance, rng):
     """The injection is another waveform family, face-on, made in the time domain."""
-    outcome = forecast_visibility([mass], distance=distance, orientation="optimal")
-    merger = outcome.results["forecasts"][0]["merger"]
-    box = {"window": merger.window, "band": merger.band, "curves": CURVES}
+    outcome = forecast([mass], distance=distance, orientation="optimal")
+    merger = SimpleNamespace(**outcome.report["forecasts"][0]["merger"])
+    box = {"window": merger.window, "band": merger.band, "psd": "aligo"}
     binary = Binary(mass, distance=distance, low_frequency=15)
     signal = inject(noise(rng, 4), binary, TIME, CURVES).signal["H1"]
     found = [
@@ -78,9 +78,7 @@ def test_quiet_real_data_is_not_visible(real_data):
     found = [
         one
         for time in strains["H1"].start + np.linspace(10, 118, 12)
-        for one in measure_visibility([*strains.values()], time, **BOX)
-        .results["detectors"]
-        .values()
+        for one in measure_visibility([*strains.values()], time, **BOX).report["detectors"].values()
     ]
     assert not any(one["visible"] for one in found)
     assert stats.kstest([one["p_value"] for one in found], "uniform").pvalue > 0.01

@@ -10,7 +10,7 @@ from bbhtool.units import SOLAR_MASS
 # With a mass, in units of M: the last few orbits, the merger and the ringdown.
 MASS_WINDOW = (-250.0, 30.0)
 MASS_BAND = (0.012, 0.13)
-# Without one: where the mergers of 40 to 200 suns have most of their SNR.
+# Without one: where the mergers of 40 to 200 solar masses have most of their SNR.
 PLAIN_WINDOW = (-0.15, 0.06)
 PLAIN_BAND = (30.0, 400.0)
 

@@ -8,15 +8,18 @@ from matplotlib.text import Text
 from paths import SAMPLES
 from skies import round_sky
 
-from bbhtool.analyses.event import analyse
-from bbhtool.reports import event_figures, sky_figure, style
+from bbhtool.analyses.event import figures as event_figures
+from bbhtool.analyses.event import sky_figure
+from bbhtool.analyses.event.run import measure_event
+from bbhtool.analyses.event.settings import NetworkSettings
+from bbhtool.pages import style
 
 
 @pytest.fixture(scope="module")
 def event():
     files = [str(SAMPLES / f"{name}-simulated.hdf5") for name in ("H1", "L1")]
     options = {"method": "projection", "mass": 70, "ra": 1.95, "dec": -1.0}
-    return analyse("network", files, 1126259462.42, **options).measurement
+    return measure_event(NetworkSettings(files, 1126259462.42, **options))
 
 
 def words(figure):

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
 
-from bbhtool.analyses.event import OneDetectorError, analyse
+import bbhtool
+from bbhtool.analyses.event.run import OneDetectorError, measure_event
+from bbhtool.analyses.event.settings import NetworkSettings
+from bbhtool.analyses.event.summary import event_summary, event_warnings
 from bbhtool.data.named import named_curve
 from bbhtool.injection.binary import Binary
-from bbhtool.reports.event_summary import event_summary
 
 QUICK = ["--time", 1e9, "--no-plots", "--draws", 20, "--mass", 70]
 TOWARD = ["--ra", 1.0, "--dec", 0.4, "--psi", 0.3]
@@ -23,7 +25,7 @@ def files(folder):
 @pytest.fixture(scope="module")
 def pair(injection):
     folder = injection("--snr 25 --rate 2048")
-    return analyse("network", list(map(str, files(folder))), 1e9, draws=20)
+    return measure_event(NetworkSettings(files(folder), 1e9, draws=20))
 
 
 def test_gursel_tinto_returns_the_injected_polarizations(run, injection, tmp_path):
@@ -73,10 +75,10 @@ def test_a_wrong_direction_leaves_null_energy(run, injection, tmp_path):
 
 
 def test_two_aligned_sites_warn_of_the_second_polarization(pair):
-    frame = pair.measurement.polarizations
+    frame = pair.polarizations
     assert (frame.dominant.measured, frame.weak.measured) == (True, False)
-    assert any("second polarization is not measured" in line for line in pair.outcome.warnings)
-    assert "Only one polarization is measured" in pair.outcome.summary[-1]
+    assert any("second polarization is not measured" in line for line in event_warnings(pair))
+    assert "Only one polarization is measured" in event_summary(pair)[-1]
 
 
 @pytest.mark.parametrize(
@@ -90,8 +92,8 @@ def test_two_aligned_sites_warn_of_the_second_polarization(pair):
 )
 def test_the_summary_names_the_favoured_prior(pair, evidences, words, surprise):
     ln_bayes = dict(zip(("burst", "chirp", "chirp+wavelets"), evidences, strict=True))
-    found = replace(pair.measurement.reconstruction, ln_bayes=ln_bayes, weights={})
-    text = " ".join(event_summary(replace(pair.measurement, reconstruction=found)))
+    found = replace(pair.reconstruction, ln_bayes=ln_bayes, weights={})
+    text = " ".join(event_summary(replace(pair, reconstruction=found)))
     assert words in text
     assert ("power that a chirp does not explain" in text) == surprise
 
@@ -162,7 +164,7 @@ def test_a_detector_without_data_on_the_event_is_dropped(run, injection, tmp_pat
 def test_one_detector_twice_is_not_a_network(injection):
     path = str(injection("--snr 25 --rate 2048") / "H1.hdf5")
     with pytest.raises(OneDetectorError, match="bbhtool reconstruct"):
-        analyse("network", [path, path], 1e9)
+        bbhtool.network([path, path], 1e9)
 
 
 @pytest.mark.parametrize(

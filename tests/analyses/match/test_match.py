@@ -10,7 +10,7 @@ import waves
 from scipy import linalg
 from waves import SUN, save
 
-from bbhtool.analyses.ringdown import MergerPeak, measure_ringdown
+from bbhtool.analyses.match.ringdown import MergerPeak, measure_ringdown
 from bbhtool.data.named import named_curve
 from bbhtool.data.segment import Grid, Segment
 from bbhtool.gaussian import noise_weight, norm
@@ -220,7 +220,7 @@ def test_a_learned_prior_beats_projection_on_a_binary_outside_its_set(
 
 
 def test_gw150914(run, real_data):
-    """The published values are 71 suns before the merger, and 68 suns with spin 0.68 after."""
+    """The published values are 71 M☉ before the merger, and 68 M☉ with spin 0.68 after."""
     event = json.loads((real_data / "catalogue.json").read_text())["events"]["GW150914"]
     data = (*(real_data / name for name in event["files"].values()), "--time", event["time"])
     best = run("match", *data, "--template", real_data / "simulations/etk", "--json").report["best"]

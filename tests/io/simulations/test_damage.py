@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 import waves
 
-from bbhtool.analyses.accuracy import accuracy
-from bbhtool.analyses.survey import survey
+from bbhtool import accuracy, survey
 from bbhtool.errors import InputError
 from bbhtool.io.simulations import describe_simulation
 
@@ -55,7 +54,7 @@ def test_damaged_copies(tmp_path, rng, name):
     sound, copy = tmp_path / "sound" / name, tmp_path / name
     sound.parent.mkdir()
     WRITERS[name](sound)
-    assert survey([sound]).results["waveforms"][0]["f_start"] > 0
+    assert survey([sound]).report["waveforms"][0]["f_start"] > 0
     uses = (
         lambda: survey([copy]),
         lambda: accuracy([copy, sound], mass=[100]),

@@ -1,0 +1,166 @@
+"""Rows on a cluster: write the job files, submit them, wait, and be the job on a node."""
+
+import json
+import os
+import shlex
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import count, islice
+from pathlib import Path
+from typing import Any
+
+from bbhtool.analyses.batch import htcondor, slurm
+from bbhtool.analyses.batch.local import run_rows
+from bbhtool.analyses.batch.rows import (
+    WORK_FOLDER,
+    Analyser,
+    Record,
+    Row,
+    current_record,
+    take_stock,
+)
+from bbhtool.analyses.batch.scheduler import JOB_SCRIPT, Scheduler
+from bbhtool.analyses.batch.settings import Site
+from bbhtool.analyses.batch.summary import Job, summarise
+from bbhtool.analyses.outcome import Outcome
+from bbhtool.errors import InputError
+from bbhtool.io.results import write_file
+
+SCHEDULERS: dict[str, Scheduler] = {"slurm": slurm, "htcondor": htcondor}
+PLAN = "plan.json"
+TASKS = "tasks.jsonl"  # a line of rows for each task, so that none has to load the whole plan
+SUBMITTED = "submitted.json"  # in the folder of job files
+ACTIVE = "active.json"  # a copy of the latest, until it is seen to have ended
+ENDED = "ended"  # a folder with a mark for each task that has ended
+# HTCondor starts jobs with an empty environment, and many pools forbid copying all of it.
+PASSED_ON = ("HOME", "PYTHONPATH", "LD_LIBRARY_PATH", "LAL_DATA_PATH", "XDG_CACHE_HOME")
+LONGEST_PAUSE = 30.0  # seconds between questions to the scheduler
+MOST_SILENCES = 10  # questions in a row that it may fail to answer
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that the jobs need, so that the manifest and config may change while they queue."""
+
+    output: Path
+    rows: Sequence[Row]
+    tasks: Sequence[Sequence[str]]  # the names of each task's rows
+    # For the report.
+    working_directory: Path
+    settings: Mapping[str, Any]
+    inputs: Sequence[Mapping[str, Any]]
+    plots: bool
+
+    @classmethod
+    def read(cls, folder: Path) -> "Plan":
+        saved = json.loads((folder / PLAN).read_bytes())
+        paths = {key: Path(saved[key]) for key in ("output", "working_directory")}
+        return cls(**saved | paths | {"rows": [Row(**row) for row in saved["rows"]]})
+
+
+def share_out(rows: Sequence[Row], engine: str, rows_per_task: int) -> list[list[str]]:
+    """Even tasks of at most `rows_per_task` rows, or larger ones where the site limits tasks."""
+    tasks = -(-len(rows) // rows_per_task)
+    tasks = min(tasks, SCHEDULERS[engine].most_tasks() or tasks)
+    return [[row.name for row in rows[first::tasks]] for first in range(tasks)]
+
+
+def write_job(plan: Plan, engine: str, site: Site, job_module: str) -> Job:
+    """Write the job files to a new folder: earlier ones may be queued, and hold logs."""
+    folders = (plan.output / WORK_FOLDER / f"{engine}-{number}" for number in count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    exports = [f"export {key}={shlex.quote(os.environ[key])}" for key in _passed_on()]
+    command = shlex.join([sys.executable, "-m", job_module, str(folder)])
+    rows = {row.name: vars(row) for row in plan.rows}
+    shares = ([str(plan.output), [rows[name] for name in names]] for names in plan.tasks)
+    files = {
+        PLAN: json.dumps(vars(plan) | {"rows": list(rows.values())}, default=str),
+        TASKS: "".join(f"{json.dumps(share)}\n" for share in shares),
+        JOB_SCRIPT: "\n".join(["#!/bin/sh", *exports, f'exec {command} "$1"\n']),
+        **SCHEDULERS[engine].job_files(folder, len(plan.tasks), site),
+    }
+    for name, text in files.items():
+        _write_text(folder / name, text)
+    return Job(engine, None, str(folder))
+
+
+def submit(job: Job, output: Path) -> Job:
+    job = replace(job, id=SCHEDULERS[job.engine].submit(Path(job.folder)))
+    for path in (output / WORK_FOLDER / ACTIVE, Path(job.folder, SUBMITTED)):
+        _write_text(path, json.dumps(asdict(job)))
+    return job
+
+
+def active_job(output: Path) -> Job | None:
+    """The last submission into this folder, if it is still queued or running."""
+    path = output / WORK_FOLDER / ACTIVE
+    if not (job := _read_job(path)):
+        return None
+    scheduler = SCHEDULERS[job.engine]
+    # Results that were copied off the cluster have no queue to ask.
+    if shutil.which(scheduler.SUBMIT_BY_HAND.split()[0]) and scheduler.is_active(str(job.id)):
+        return job
+    path.unlink(missing_ok=True)
+    return None
+
+
+def wait_for(job: Job, progress: Callable[[str, float], None]) -> None:
+    scheduler, folder = SCHEDULERS[job.engine], Path(job.folder)
+    tasks = len(Plan.read(folder).tasks)
+    pause, silences = 0.5, 0
+    while True:
+        try:
+            if not scheduler.is_active(str(job.id)):
+                return
+            silences = 0
+        except InputError:  # a busy scheduler times out now and then
+            silences += 1
+            if silences == MOST_SILENCES:
+                raise
+        ended = len(list(folder.glob(f"{ENDED}/*")))
+        progress(f"{scheduler.TITLE} job {job.id}", ended / (tasks + 1))
+        time.sleep(pause)
+        pause = min(1.15 * pause, LONGEST_PAUSE)
+
+
+def run_task(folder: Path, task: int, analyse: Analyser) -> Iterator[tuple[Row, Record]]:
+    """Run one task's rows. A task that is retried skips those that it had finished."""
+    with (folder / TASKS).open() as lines:
+        output, rows = json.loads(next(islice(lines, task, None)))
+    _, left = take_stock((Row(**row) for row in rows), Path(output))
+    yield from run_rows(left, Path(output), analyse, jobs=1)
+    _write_text(folder / ENDED / str(task), "")
+
+
+def gather(folder: Path) -> Outcome:
+    """The outcome of a submission that has ended. A row that left no record has failed."""
+    plan = Plan.read(folder)
+    records = {row.name: current_record(row, plan.output) for row in plan.rows}
+    logs = {name: f"task-{task}.log" for task, names in enumerate(plan.tasks) for name in names}
+    for name in logs:
+        cause = (
+            "Its task stopped early, or its files changed meanwhile. See "
+            f"{folder / logs[name]}; it may need more --walltime or --memory."
+        )
+        records[name] = records[name] or Record("failed", "", {}, error=cause)
+    job = _read_job(folder / SUBMITTED) or Job(plan.settings["engine"], None, str(folder))
+    outcome = summarise(plan.rows, records, len(plan.rows) - len(logs), job)
+    return replace(outcome, settings=plan.settings, inputs=plan.inputs)
+
+
+def _read_job(path: Path) -> Job | None:
+    try:
+        return Job(**json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def _passed_on() -> list[str]:
+    return [key for key in os.environ if key in PASSED_ON or key.startswith(("BBHTOOL_", "GWOSC_"))]
+
+
+def _write_text(path: Path, text: str) -> None:
+    write_file(path, lambda staged: staged.write_text(text, "utf-8", "surrogateescape"))

@@ -1,0 +1,137 @@
+"""One event, from strain to its report: read, whiten, estimate, assess, describe."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bbhtool.analyses.event.figures import event_plots
+from bbhtool.analyses.event.methods import Estimator, direction_of, settle_extent
+from bbhtool.analyses.event.report import event_results, event_tables
+from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
+from bbhtool.analyses.event.signals import read_known
+from bbhtool.analyses.event.summary import event_summary, event_warnings
+from bbhtool.analyses.outcome import Outcome
+from bbhtool.analyses.strain import EventStrain
+from bbhtool.data.event import EventData
+from bbhtool.data.layout import plan_layout
+from bbhtool.data.network import as_network
+from bbhtool.detectors.described import describe_detectors
+from bbhtool.errors import InputError
+from bbhtool.inference.assess import Measurement, assess
+from bbhtool.io.cross_spectra import read_cross_spectra
+from bbhtool.io.skymap import write_skymap
+from bbhtool.io.waveforms import waveform_files, waveform_series
+from bbhtool.methods import FLAT
+from bbhtool.models.linear.bases import DEFAULT_WAVELET
+from bbhtool.series import Interval
+
+LONG_INSPIRAL = (-22.5, 0.0)  # seconds: 12 solar masses from 20 Hz, with room to spare
+
+
+class OneDetectorError(InputError):
+    """`network` was given a single detector."""
+
+
+def analyse(asked: ReconstructSettings) -> Outcome:
+    measurement, settings = measure_event(asked), _as_network(asked)
+    data, slides = measurement.data, measurement.slides
+    return Outcome(
+        "network" if settings is asked else "reconstruct",
+        event_results(measurement, direction_of(settings), slides),
+        settings=_resolved(settings, data),
+        inputs=data.inputs,
+        warnings=[*data.warnings, *event_warnings(measurement)],
+        summary=event_summary(measurement, slides),
+        figures=event_plots(measurement),
+        files=_files(measurement, settings),
+        series=partial(waveform_series, measurement, settings.draws),
+        tables=event_tables(measurement),
+    )
+
+
+def measure_event(asked: ReconstructSettings) -> Measurement:
+    """The numbers and series, before any are put into words."""
+    settings = _as_network(asked)
+    single = settings is not asked
+    custom = describe_detectors(settings.detectors)
+    cross_spectra, cross_inputs = read_cross_spectra(settings.csd)
+    strain = EventStrain.read(settings, settings.mass, single, settings.detector)
+
+    def estimator_over(cover: Interval | None) -> Estimator:
+        data = _whiten(strain, settings, cover)
+        kept = {
+            pair: csd for pair, csd in cross_spectra.items() if data.dropped.keys().isdisjoint(pair)
+        }
+        data = as_network(data, custom, kept)
+        return Estimator(settings, data, read_known(settings, data))
+
+    # Sums split over threads round differently, and a search can amplify that.
+    with threadpool_limits(1):
+        estimator = estimator_over(None)
+        found = estimator.run()
+        if estimator.starts_too_late(found):
+            estimator = estimator_over(LONG_INSPIRAL)
+            found = estimator.run()
+        data, known, method = estimator.data, estimator.known, settings.method
+        data = replace(
+            data,
+            inputs=(*data.inputs, *cross_inputs, *known.inputs),
+            warnings=(*data.warnings, *estimator.warnings),
+        )
+        measurement = assess(data, method, found, estimator.extent, method in FLAT, known.truth)
+        return replace(measurement, slides=estimator.slides()) if settings.slides else measurement
+
+
+def _as_network(settings: ReconstructSettings) -> NetworkSettings:
+    """One detector is a network of one."""
+    if isinstance(settings, NetworkSettings):
+        return settings
+    return NetworkSettings.from_keys(settings.values(), progress=settings.progress)
+
+
+def _whiten(strain: EventStrain, settings: NetworkSettings, cover: Interval | None) -> EventData:
+    window, band, fixed = settings.window, settings.band, settings.has_fixed_extent
+    if fixed:
+        extent = settle_extent(settings, plan_layout(strain.rate, band, window, settings.mass))
+        window, band = extent.window, extent.band
+    data = strain.whiten(window, band, cover, widen=fixed and not settings.own_prior)
+    names, dropped = data.segment.detectors, data.dropped
+    if not strain.single and len(names) == 1:
+        reasons = "".join(f"{line} " for line in dropped.values())
+        raise (InputError if dropped else OneDetectorError)(
+            f"{reasons}A network needs two detectors or more, and there is usable strain of "
+            f"{names[0]} only. Add another detector's file, or use `bbhtool reconstruct`."
+        )
+    return data
+
+
+def _resolved(settings: NetworkSettings, data: EventData) -> dict[str, Any]:
+    grid = data.segment.grid
+    resolved: dict[str, Any] = {
+        "time": data.time,
+        "rate": grid.rate,
+        "analysed_span": (grid.start, grid.start + grid.duration),
+        "analysed_band": data.by_detector.band,
+    }
+    if settings.has_fixed_extent and not settings.own_prior:
+        extent = settle_extent(settings, data.layout)
+        resolved |= {"window": extent.window, "band": extent.band}
+        if settings.method in ("projection", "gaussian"):
+            resolved["wavelet"] = settings.wavelet or DEFAULT_WAVELET
+    return resolved
+
+
+def _files(
+    measurement: Measurement, settings: NetworkSettings
+) -> dict[str, Callable[[Path], None]]:
+    files = waveform_files(measurement, settings.format, settings.draws)
+    if sky := measurement.reconstruction.sky:
+        names = list(measurement.detectors)
+        files["skymap.fits"] = partial(
+            write_skymap, sky=sky, gps=measurement.time, detectors=names, name=settings.event
+        )
+    return files

@@ -1,0 +1,62 @@
+"""What an event's analysis reads besides its strain: a true signal, an inspiral, a prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from bbhtool.analyses.event.settings import NetworkSettings
+from bbhtool.analyses.strain import record_array
+from bbhtool.data.event import EventData
+from bbhtool.errors import InputError
+from bbhtool.io.strain import read_strain
+from bbhtool.series import Strain
+
+if TYPE_CHECKING:
+    from bbhtool.simulations.prior import LearnedPrior
+
+
+@dataclass(frozen=True)
+class KnownSignals:
+    """Noise-free strain is by detector, and empty where none was given."""
+
+    truth: dict[str, Strain]
+    inspiral: dict[str, Strain]
+    learned: "LearnedPrior | None"
+    inputs: list[dict[str, Any]]
+
+
+def read_known(settings: NetworkSettings, data: EventData) -> KnownSignals:
+    inputs: list[dict[str, Any]] = []
+    truth = _signals(settings.truth, "truth", data, inputs)
+    inspiral = _signals(settings.inspiral, "inspiral", data, inputs)
+    learned = None
+    if own := settings.own_prior:
+        inputs += [record_array("mean", own.mean), record_array("covariance", own.covariance)]
+    elif isinstance(settings.prior, str):
+        from bbhtool.io.prior import read_prior
+
+        learned, record = read_prior(settings.prior)
+        inputs.append(record)
+    return KnownSignals(truth, inspiral, learned, inputs)
+
+
+def _signals(
+    given: str | Sequence[Strain] | None, key: str, data: EventData, inputs: list[dict[str, Any]]
+) -> dict[str, Strain]:
+    """Noise-free strain around the event, in which zeros are zeros."""
+    if not given or not isinstance(given, str):
+        series = [one for one in given or () if isinstance(one, Strain)]
+        inputs += [record_array(key, one.values) for one in series]
+        return {one.detector: one for one in series}
+    grid, names = data.surroundings.grid, data.by_detector.detectors
+    start, errors = grid.reference + grid.start, []
+    # With one detector, a file that names none can only be meant for it.
+    for spec in [given] if len(names) > 1 else [given, f"{names[0]}:{given}"]:
+        try:
+            found = read_strain([spec], (start, start + grid.duration), clean=False)
+        except InputError as error:
+            errors.append(error)
+        else:
+            inputs += found.inputs
+            return dict(found.strains)
+    raise InputError(f"--{key}: {errors[0]}")

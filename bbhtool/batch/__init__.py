@@ -1,1 +1,0 @@
-"""Many events at once: manifest, rows, an engine that runs them, their records, the summary."""

@@ -1,0 +1,161 @@
+"""The files for each scheduler, and what is asked of its commands."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from paths import ROOT
+
+from bbhtool.analyses.batch import cluster
+from bbhtool.analyses.batch.rows import Row
+from bbhtool.errors import InputError
+
+SITE = ROOT / "examples" / "site.toml"
+
+
+@pytest.fixture
+def commands(tmp_path, monkeypatch):
+    """Replace the schedulers' commands by shell scripts. Those not given do not exist."""
+    folder = tmp_path / "bin"
+    folder.mkdir()
+    monkeypatch.setenv("PATH", str(folder))
+
+    def install(**scripts):
+        for name, script in scripts.items():
+            (folder / name).write_text(f"#!/bin/sh\nPATH={os.defpath}\n{script}\n")
+            (folder / name).chmod(0o755)
+
+    return install
+
+
+@pytest.fixture
+def batch(run, tmp_path, commands):
+    manifest = tmp_path / "events.csv"
+    manifest.write_text("name,time,files\n" + "".join(f"e{n},1e9,{n}.h5\n" for n in range(120)))
+    return lambda *options, **kw: run("batch", manifest, "-o", tmp_path / "out", *options, **kw)
+
+
+def test_a_dry_run_writes_slurm_scripts_with_the_sites_settings(batch):
+    options = ["--config", SITE, "--jobs", 2, "--walltime", "1-00:30:00", "--directive=--qos=low"]
+    ran = batch("--engine", "slurm", "--dry-run", *options)
+    assert (ran.report["pending"], ran.report["job"]["id"]) == (120, None)
+    assert "120 rows in 3 tasks" in ran.stdout
+    script = Path(ran.report["job"]["folder"], "array.sbatch").read_text()
+    assert set(re.findall(r"#SBATCH (.*)", script)) >= {
+        "--array=0-2%2",
+        "--mem-per-cpu=2048M",
+        "--time=1470",
+        "--partition=short",
+        "--account=gravity",
+        "--qos=low",
+    }
+
+
+@pytest.mark.parametrize(
+    ("config", "tasks"),
+    [
+        ("MaxArraySize = 1001", 100),
+        ("MaxArraySize = 7", 7),
+        ("MaxArraySize = 1001\nSchedulerParameters = bf_continue,max_array_tasks=30", 30),
+    ],
+)
+def test_tasks_fit_the_array_limit_and_hold_every_row_once(commands, config, tasks):
+    commands(scontrol=f"echo '{config}'")
+    rows = [Row(f"{number:03d}", {}, []) for number in range(995)]
+    shares = cluster.share_out(rows, "slurm", rows_per_task=10)
+    assert len(shares) == tasks
+    assert sorted(name for share in shares for name in share) == [row.name for row in rows]
+    assert max(map(len, shares)) - min(map(len, shares)) <= 1
+
+
+def test_the_array_is_cancelled_if_the_summarys_job_is_refused(batch, commands, tmp_path):
+    commands(
+        sbatch='case "$*" in *gather*) echo QOSMaxSubmitJob >&2; exit 1;; *) echo "41;west";; esac',
+        scancel=f'echo "$@" > {tmp_path}/cancelled',
+    )
+    assert "QOSMaxSubmitJob" in batch("--engine", "slurm", status=2).stderr
+    assert (tmp_path / "cancelled").read_text() == "41\n"
+
+
+def test_htcondors_bindings_read_the_files(batch, monkeypatch):
+    monkeypatch.setenv("CONDOR_CONFIG", "ONLY_ENV")
+    htcondor = pytest.importorskip("htcondor2", reason="HTCondor's wheel is for Linux only")
+    classad = pytest.importorskip("classad2")
+    options = ["--config", SITE, "--jobs", 2, "--accounting-user", "a.b", "--directive=priority=5"]
+    folder = Path(batch("--engine", "htcondor", "--dry-run", *options).report["job"]["folder"])
+
+    job = htcondor.Submit((folder / "job.sub").read_text())
+    job["task"] = "2"
+    assert job.expand("arguments") == '"job.sh 2"'
+    expected = {
+        "request_memory": "2048MB",
+        "request_disk": "500MB",
+        "allowed_execute_duration": "3600",
+        "accounting_group": "your.accounting.tag",
+        "accounting_group_user": "a.b",
+        "priority": "5",
+    }
+    assert {key: job[key] for key in expected} == expected
+
+    def is_removed(**state):
+        ad = classad.ClassAd({"EnteredCurrentStatus": 0, **state})
+        return classad.ExprTree(job["periodic_remove"]).eval(ad)
+
+    assert is_removed(JobStatus=5, HoldReasonCode=34) is True  # over its memory
+    assert is_removed(JobStatus=5, HoldReasonCode=1) is False  # held by the user
+    assert is_removed(JobStatus=2) is False
+
+    # from_dag reads the DAG as condor_submit_dag does, and wants only to find DAGMan's program.
+    monkeypatch.chdir(folder)
+    dagman = htcondor.Submit.from_dag("batch.dag", {"dagman": "/bin/true"})
+    assert "-Dag batch.dag" in dagman["arguments"]
+    dag = (folder / "batch.dag").read_text()
+    assert re.findall(r"^JOB (\S+) job.sub$", dag, re.M) == ["task-0", "task-1", "task-2"]
+    assert re.findall(r"^RETRY (\S+) 2$", dag, re.M) == ["task-0", "task-1", "task-2"]
+    assert re.findall(r' task="(\w+)"', dag) == ["0", "1", "2", "gather"]
+    assert "MAXJOBS rows 2\nFINAL gather job.sub\n" in dag
+
+
+def test_waiting_outlasts_a_scheduler_that_times_out(batch, commands, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster.time, "sleep", lambda seconds: None)
+    asked = tmp_path / "asked"
+    commands(
+        condor_submit_dag="echo 'Submitting job(s).'; echo '1 job(s) submitted to cluster 57.'",
+        condor_q=f"echo >> {asked}; case $(wc -l < {asked}) in 2) exit 1;; 1|3) echo $1;; esac",
+    )
+    report = batch("--engine", "htcondor", "--wait", status=1).report
+    assert len(asked.read_text()) == 4
+    assert (report["job"]["id"], report["failed"]) == ("57", 120)  # no task left a record
+
+
+def test_events_are_downloaded_before_they_are_submitted(run, commands, tmp_path, monkeypatch):
+    log, manifest = tmp_path / "log", tmp_path / "events.csv"
+
+    def fetch_event(name, progress, detectors):
+        with log.open("a") as file:
+            print(name, *detectors, file=file)
+        raise InputError("This is the row's own failure, and stops no other.")
+
+    monkeypatch.setattr("bbhtool.io.gwosc.fetch_event", fetch_event)
+    commands(condor_submit_dag=f"echo submit >> {log}; echo submitted to cluster 1.")
+    manifest.write_text("name,event,detector,files\na,GW150914,H1\nb,GW151226\nc,GW170104,,c.h5\n")
+    assert run("batch", manifest, "--engine", "htcondor", "-o", tmp_path / "out").report["pending"]
+    assert log.read_text() == "GW150914 H1\nGW151226\nsubmit\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--engine", "slurm"], "Cannot run sbatch"),
+        (["--engine", "htcondor"], "Cannot run condor_submit_dag"),
+        (["--partition", "short"], "Add --engine slurm"),
+        (["--engine", "slurm", "--partition", "a\nb"], "one word"),
+        (["--engine", "htcondor", "--accounting-group", "$(x)"], "one word"),
+        (["--engine", "slurm", "--directive", "a\nb"], "one line"),
+        (["--engine", "slurm", "--memory", "4"], "such as 2000M or 2G"),
+        (["--engine", "slurm", "--walltime", "1:30"], "such as 90m"),
+    ],
+)
+def test_bad_site_settings_are_refused(batch, options, cause):
+    assert cause in batch(*options, status=2).stderr
