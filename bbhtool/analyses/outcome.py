@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bbhtool.pages.content import Link, Plot, Table
+from bbhtool.pages.content import Plot, Table
 
 if TYPE_CHECKING:
     from bbhtool.io.waveforms import NamedSeries
-
-__all__ = ["Link", "Outcome", "Plot", "Table"]
 
 
 @dataclass(frozen=True)

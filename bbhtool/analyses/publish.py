@@ -31,11 +31,7 @@ def report_of(outcome: Outcome) -> dict[str, Any]:
 
 
 def publish(
-    outcome: Outcome,
-    folder: Path | None,
-    *,
-    plots: bool = True,
-    command_line: str | None = None,
+    outcome: Outcome, folder: Path | None, *, plots: bool = True, command_line: str | None = None
 ) -> dict[str, Any]:
     """Write the exports, and the results if there is a folder. Returns the report.
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,35 +21,26 @@ USUAL_REACH = (GROUND_GRID[1] - GROUND_READ, GROUND_GRID[0] + GROUND_READ)
 
 def load_event(settings: StrainSettings, mass: float | None, widen: bool = False) -> EventData:
     """Read the strain around the event and whiten it. See `condition` for `widen`."""
-    return EventStrain.read(settings, mass).whiten(settings.window, settings.band, widen=widen)
+    return EventStrain(settings, mass).whiten(settings.window, settings.band, widen=widen)
 
 
-@dataclass(frozen=True)
 class EventStrain:
-    """The strain around an event. How much is needed depends on its rate, so it is read first."""
+    """The strain around an event. How much is needed depends on its rate, so some is read first.
 
-    settings: StrainSettings
-    mass: float | None
-    files: Sequence[str | Strain]
-    time: float  # GPS, as given or looked up
-    single: bool
-    detectors: Sequence[str]
-    warnings: list[str]
-    offered: StrainSet  # over `USUAL_REACH`, before any detectors are chosen
+    `single` insists on one detector, and `detectors` keeps only those named.
+    """
 
-    @classmethod
-    def read(
-        cls,
+    def __init__(
+        self,
         settings: StrainSettings,
         mass: float | None,
         single: bool = False,
         detectors: Sequence[str] = (),
-    ) -> "EventStrain":
-        """`single` insists on one detector, and `detectors` keeps only those named."""
+    ) -> None:
         check_hints(settings.band, settings.window, mass)
-        files, time, warnings = _locate(settings, detectors)
-        offered = _read(settings, files, time, USUAL_REACH, single and not detectors)
-        return cls(settings, mass, files, time, single, detectors, warnings, offered)
+        self.settings, self.mass, self.single, self.detectors = settings, mass, single, detectors
+        self.files, self.time, self.warnings = _locate(settings, detectors)
+        self.offered = self._read(USUAL_REACH)
 
     @property
     def rate(self) -> float:
@@ -66,8 +57,7 @@ class EventStrain:
         """Reads further where the signal needs it. See `condition` for `cover` and `widen`."""
         found, reach = self.offered, plan_layout(self.rate, band, window, self.mass, cover).reach
         if hull(reach, USUAL_REACH) != USUAL_REACH:
-            only = self.single and not self.detectors
-            found = _read(self.settings, self.files, self.time, reach, only)
+            found = self._read(reach)
         found = self._chosen(found)
         names = [*self.offered.strains, *self.offered.dropped]
         curves, curve_inputs = curves_of(self.settings, names, self.files)
@@ -88,6 +78,20 @@ class EventStrain:
             warnings=(*self.warnings, *dropping, *found.warnings, *data.warnings),
             dropped={**found.dropped, **data.dropped},
         )
+
+    def _read(self, reach: Interval) -> StrainSet:
+        self.settings.progress("Reading strain", 0)
+        found = read_strain(
+            self.files,
+            (self.time + reach[0], self.time + reach[1]),
+            channels=self.settings.channel,
+            gps_start=self.settings.gps_start,
+            event=self.time,
+            single=self.single and not self.detectors,
+            drop=True,
+        )
+        self.settings.progress("Reading strain", 1)
+        return found
 
     def _chosen(self, found: StrainSet) -> StrainSet:
         given = [*found.strains, *found.dropped]
@@ -131,24 +135,3 @@ def _locate(
     if time is None:
         raise InputError("--time is missing. Give the merger's time in GPS seconds or as UTC.")
     return files, time, warnings
-
-
-def _read(
-    settings: StrainSettings,
-    files: Sequence[str | Strain],
-    time: float,
-    reach: Interval,
-    single: bool,
-) -> StrainSet:
-    settings.progress("Reading strain", 0)
-    found = read_strain(
-        files,
-        (time + reach[0], time + reach[1]),
-        channels=settings.channel,
-        gps_start=settings.gps_start,
-        event=time,
-        single=single,
-        drop=True,
-    )
-    settings.progress("Reading strain", 1)
-    return found

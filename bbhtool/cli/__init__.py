@@ -2,9 +2,8 @@
 
 import gc
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NoReturn
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 from click.shell_completion import CompletionItem
@@ -106,25 +105,13 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         gc.freeze()  # or Python spends half a second on its way out, searching gwpy for cycles
 
 
-def check(arguments: Sequence[str]) -> None:
-    """Parse a command line, such as ["network", ...], without running it. Raises InputError."""
-    with _parsed(arguments) as (command, ctx):
-        command.settle(ctx)
-
-
 def execute(arguments: Sequence[str]) -> "Outcome":
     """Run a command line in this process and write its files. Prints nothing; raises InputError."""
-    with _parsed(arguments) as (command, ctx):
-        return command.execute(ctx, watched=False)[0]
+    from bbhtool.cli.command import AnalysisCommand
 
-
-@contextmanager
-def _parsed(arguments: Sequence[str]) -> Iterator[tuple[Any, click.Context]]:
+    command = AnalysisCommand(arguments[0])
     try:
-        parent = click.Context(group, info_name="bbhtool", help_option_names=[])
-        name, command, rest = group.resolve_command(parent, list(arguments))
-        assert command is not None
-        with command.make_context(name, rest, parent) as ctx:
-            yield command, ctx
+        with command.make_context(command.name, list(arguments[1:]), help_option_names=[]) as ctx:
+            return command.execute(ctx, watched=False)[0]
     except click.ClickException as error:
         raise InputError(error.format_message()) from error

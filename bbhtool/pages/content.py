@@ -1,11 +1,13 @@
 """The pieces that an analysis puts on its page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any  # for annotations: matplotlib is slow to import, and waits until one is drawn
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,7 @@ class Plot:
 
     name: str
     caption: str
-    draw: Callable[[], "Figure"]
+    draw: Callable[[], Figure]
     section: str = "Figures"  # the heading that it stands under
 
 
@@ -33,3 +35,10 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(
+        cls, title: str, columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]]
+    ) -> "Table":
+        """`columns` gives the heading for each key of the rows."""
+        return cls(title, list(columns.values()), [[row[key] for key in columns] for row in rows])

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias, Union
 
 from bbhtool.io.files import AnyPath
@@ -139,42 +140,38 @@ def _radius(text: str) -> str:
     return text
 
 
+late = partial(option, rank=1)
+
+
 class SimulationOptions(Settings):
     """How to read a simulation."""
 
-    mode: Given[tuple[int, int] | str | None, str | None] = option(
-        Kind(_mode, "L,M", adopt=_pair), "The mode to use. Default: 2,2.", rank=1
+    mode: Given[tuple[int, int] | str | None, str | None] = late(
+        Kind(_mode, "L,M", adopt=_pair), "The mode to use. Default: 2,2."
     )
-    inclination: float | None = option(
+    inclination: float | None = late(
         number(0, math.pi + 1e-3),
         "Sum all modes into h+ as seen at this angle from the orbit's axis.",
         metavar="RAD",
-        rank=1,
     )
-    radius: Given[float | str | None, str | None] = option(
+    radius: Given[float | str | None, str | None] = late(
         Kind(_radius, "RADIUS"),
         "The extraction radius in M, inf to extrapolate, or an SXS group such as N3. "
         "Default: the outermost that holds the whole signal.",
-        rank=1,
     )
     quantity: str | None = QUANTITY(rank=1)
-    cutoff: float | None = option(
+    cutoff: float | None = late(
         number(1e-6, 1),
         "M f below which psi4 is integrated at a fixed frequency. "
         "Default: 3/4 of the starting frequency.",
         metavar="MF",
-        rank=1,
     )
-    junk_end: float | None = option(
+    junk_end: float | None = late(
         FINITE,
         "Drop what comes before this retarded time in M. Default: found from the wave.",
         metavar="T",
-        rank=1,
     )
     file_mass: float | None = FILE_MASS()
-    file_distance: float | None = option(
-        POSITIVE,
-        "The distance of a file in physical strain, taken as seen face-on.",
-        metavar="MPC",
-        rank=1,
+    file_distance: float | None = late(
+        POSITIVE, "The distance of a file in physical strain, taken as seen face-on.", metavar="MPC"
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bbhtool.analyses.outcome import Plot
+from bbhtool.pages.content import Plot
 
 
 @pytest.fixture

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from bbhtool import cli
-from bbhtool.analyses.outcome import Plot
 from bbhtool.cli import terminal as progress
 from bbhtool.cli.catalogue import COMMANDS
 from bbhtool.errors import InputError
+from bbhtool.pages.content import Plot
 
 ECHO = ("echo", "--time", "1126259462.42")
 
@@ -107,15 +107,13 @@ def test_the_command_on_the_page_gives_the_same_options(run, echo):
     assert echo.options == first
 
 
-def test_execute_is_silent_and_check_runs_nothing(echo, capsys):
-    cli.check([*ECHO, "-o", "out"])
-    assert echo.options is None
+def test_execute_is_silent(echo, capsys):
     assert cli.execute([*ECHO, "-o", "out"]).results["snr"] == 8
     assert Path("out/report.json").exists()
     assert capsys.readouterr() == ("", "")
     for bad in ("--help", "--colour", "--seed=x"):
         with pytest.raises(InputError, match=bad.split("=")[0]):
-            cli.check([*ECHO, bad])
+            cli.execute([*ECHO, bad])
 
 
 @pytest.mark.parametrize(
@@ -145,7 +143,9 @@ def test_each_commands_examples_are_in_the_help_and_parse(run, name):
     examples = run(name, "--help").stdout.split("Examples:\n")[1].splitlines()
     assert examples
     for example in examples:
-        cli.check(shlex.split(example, comments=True)[1:])
+        command = cli.group.get_command(None, name)
+        settings, *_ = command.settle(command.make_context(name, shlex.split(example)[2:]))
+        settings.validate()
 
 
 def test_help_imports_no_numerical_library():

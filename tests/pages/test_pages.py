@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from paths import SAMPLES
 
-from bbhtool.analyses.outcome import Link, Outcome, Plot, Table
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import publish
 from bbhtool.cli.catalogue import COMMANDS
 from bbhtool.pages import style
+from bbhtool.pages.content import Link, Plot, Table
 from bbhtool.pages.page import format_cell
 
 WIDTHS = (1280, 360)

@@ -3,19 +3,34 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bbhtool.analyses.simulation.table import choices_table, short_names
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot, Table
+from bbhtool.pages.content import Figure, Plot, Table
 from bbhtool.simulations.accuracy import Comparison
 from bbhtool.simulations.waveform import Waveform
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+_MASS = "Mass (M☉)"
+_PAIR = {
+    "mass": _MASS,
+    "delta": "Δ",
+    "delta_perp": "Δ1",
+    "mismatch": "Mismatch",
+    "rate_loss": "Rate loss",
+    "max_snr": "Largest SNR",
+    "bits_lost": "Bits lost",
+    "passes": "Passes",
+}
+_CONVERGENCE = {
+    "mass": _MASS,
+    "order": "Order",
+    "finest_delta": "Δ of the finest",
+    "passing_resolution": "Passing resolution",
+    "reason": "Why not",
+}
 _UNITS = {"mass": "fraction", "time": "s", "phase": "rad", "amplitude": "fraction"}
 
 
@@ -53,69 +68,22 @@ def summary(results: Mapping[str, Any]) -> list[str]:
             f"resolution of {found['passing_resolution']:.3g} would just pass."
         )
     elif found:
-        lines.append(
-            f"The runs do not converge at {found['mass']:g} solar masses: {found['reason']}."
-        )
+        lines.append(f"The runs do not converge at {found['mass']:g} M☉: {found['reason']}.")
     return lines
 
 
 def tables(results: Mapping[str, Any]) -> list[Table]:
-    keys = (
-        "mass",
-        "delta",
-        "delta_perp",
-        "mismatch",
-        "rate_loss",
-        "max_snr",
-        "bits_lost",
-        "passes",
-    )
-    header = [
-        "Mass (solar masses)",
-        "Δ",
-        "Δ1",
-        "Mismatch",
-        "Rate loss",
-        "Largest SNR",
-        "Bits lost",
-        "Passes",
-    ]
     pairs = _by_pair(results)
-    made = [
-        Table(name, header, [[row[key] for key in keys] for row in rows])
-        for name, rows in pairs.items()
+    biases = [
+        [row["mass"], *("{bias:.2g} ± {error:.2g}".format(**row["biases"][n]) for n in _UNITS)]
+        for row in list(pairs.values())[-1]
     ]
-    made.append(
-        Table(
-            f"Bias of the last pair ± statistical error at SNR {results['reference_snr']:g}",
-            [
-                "Mass (solar masses)",
-                *(f"{name.capitalize()} ({unit})" for name, unit in _UNITS.items()),
-            ],
-            [
-                [
-                    row["mass"],
-                    *("{bias:.2g} ± {error:.2g}".format(**row["biases"][n]) for n in _UNITS),
-                ]
-                for row in list(pairs.values())[-1]
-            ],
-        )
-    )
-    if results["convergence"]:
-        columns = ("mass", "order", "finest_delta", "passing_resolution", "reason")
-        made.append(
-            Table(
-                "Convergence of the three finest runs",
-                [
-                    "Mass (solar masses)",
-                    "Order",
-                    "Δ of the finest",
-                    "Passing resolution",
-                    "Why not",
-                ],
-                [[row[key] for key in columns] for row in results["convergence"]["masses"]],
-            )
-        )
+    header = [_MASS, *(f"{name.capitalize()} ({unit})" for name, unit in _UNITS.items())]
+    title = f"Bias of the last pair ± statistical error at SNR {results['reference_snr']:g}"
+    made = [Table.of(name, _PAIR, rows) for name, rows in pairs.items()]
+    made.append(Table(title, header, biases))
+    if found := results["convergence"]:
+        made.append(Table.of("Convergence of the three finest runs", _CONVERGENCE, found["masses"]))
     return [*made, choices_table(results["simulations"])]
 
 
@@ -159,9 +127,7 @@ def _by_pair(results: Mapping[str, Any]) -> dict[str, list[Mapping[str, Any]]]:
     return {name: rows[index * count : (index + 1) * count] for index, name in enumerate(names)}
 
 
-def _draw_delta(
-    labels: list[str], found: Sequence[Sequence[Comparison]], allowed: float
-) -> "Figure":
+def _draw_delta(labels: list[str], found: Sequence[Sequence[Comparison]], allowed: float) -> Figure:
     figure, axes = style.new_figure()
     for label, rows in zip(labels, found, strict=True):
         masses = [row.mass for row in rows]
@@ -177,9 +143,7 @@ def _draw_delta(
     return figure
 
 
-def _draw_in_time(
-    labels: list[str], waves: Sequence[Waveform], worst: list[Comparison]
-) -> "Figure":
+def _draw_in_time(labels: list[str], waves: Sequence[Waveform], worst: list[Comparison]) -> Figure:
     figure, (upper, lower) = style.new_figure(2, height=4.6, sharex=True)
     for label, (coarse, fine), found in zip(labels, pairwise(waves), worst, strict=True):
         shown = fine.between(*found.span)
@@ -196,7 +160,7 @@ def _draw_in_time(
     return figure
 
 
-def _draw_in_frequency(labels: list[str], worst: list[Comparison]) -> "Figure":
+def _draw_in_frequency(labels: list[str], worst: list[Comparison]) -> Figure:
     figure, axes = style.new_figure()
     for label, found in zip(labels, worst, strict=True):
         axes.plot(found.frequencies, found.error_below, label=label)

@@ -1,17 +1,15 @@
 """The figure of a batch."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bbhtool.pages import style
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bbhtool.pages.content import Figure
 
 MOST_BARS = 300  # more would hide the points
 
 
-def draw_catalogue(lines: Sequence[Mapping[str, Any]]) -> "Figure":
+def draw_catalogue(lines: Sequence[Mapping[str, Any]]) -> Figure:
     """Fidelity against SNR for lines of the summary, beside the true overlap where known."""
     figure, axes = style.new_figure()
 

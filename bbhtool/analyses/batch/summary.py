@@ -10,8 +10,9 @@ from typing import Any
 
 from bbhtool.analyses.batch.figure import draw_catalogue
 from bbhtool.analyses.batch.rows import SUMMARY_CSV, SUMMARY_JSON, Record, Row
-from bbhtool.analyses.outcome import Link, Outcome, Plot, Table
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE
+from bbhtool.pages.content import Link, Plot, Table
 
 # Each column that is copied from a row's report, and where it stands there.
 FROM_REPORT = {
@@ -98,10 +99,7 @@ def summarise(
         {**counts, "failures": failures, "job": job},
         summary=[*_words(counts, done, failed), *advice],
         figures=_figures(done),
-        files={
-            SUMMARY_CSV: partial(_write_csv, lines),
-            SUMMARY_JSON: partial(_write_json, lines),
-        },
+        files={SUMMARY_CSV: partial(_write_csv, lines), SUMMARY_JSON: partial(_write_json, lines)},
         tables=_tables(done, failed, pending),
         failed=bool(failed),
     )

@@ -1,7 +1,7 @@
 """The figures of one event: waveforms, time-frequency maps, polarizations, noise and sky."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -11,12 +11,9 @@ from bbhtool.inference.assess import Measurement
 from bbhtool.inference.bands import Band
 from bbhtool.inference.polarization import MeasuredPolarizations
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot
+from bbhtool.pages.content import Figure, Plot
 from bbhtool.pages.time_frequency import FULL_SCALE, TimeAxis, draw_energy
 from bbhtool.series import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_POINTS = 4000  # in one line of a figure: several to a pixel
 
@@ -66,7 +63,7 @@ def event_plots(event: Measurement) -> list[Plot]:
     return [*plots, Plot("noise", caption, partial(draw_noise, event), "Noise")]
 
 
-def draw_waveform(event: Measurement, name: str) -> "Figure":
+def draw_waveform(event: Measurement, name: str) -> Figure:
     one, axis = event.detectors[name], _axis(event)
     figure, (top, bottom) = style.new_figure(
         2, height=4.2, margins=(0.75, 0.15, 0.85, 0.3), sharex=True, height_ratios=(2.2, 1)
@@ -91,7 +88,7 @@ def draw_waveform(event: Measurement, name: str) -> "Figure":
     return figure
 
 
-def draw_time_frequency(event: Measurement, name: str) -> "Figure":
+def draw_time_frequency(event: Measurement, name: str) -> Figure:
     one, axis = event.detectors[name], _axis(event)
     figure, panels = style.new_figure(2, height=4.2, margins=(0.9, 0.85, 0.55, 0.15), sharex=True)
     known, images = one.frequencies[np.isfinite(one.psd)], []
@@ -114,7 +111,7 @@ def draw_time_frequency(event: Measurement, name: str) -> "Figure":
     return figure
 
 
-def draw_polarizations(event: Measurement, frame: MeasuredPolarizations) -> "Figure":
+def draw_polarizations(event: Measurement, frame: MeasuredPolarizations) -> Figure:
     direction = frame.direction
     heading = f"RA {direction.ra:.2f}, Dec {direction.dec:.2f}, ψ {direction.psi:.2f} rad"
     trusted = frame.dominant.measured
@@ -124,7 +121,7 @@ def draw_polarizations(event: Measurement, frame: MeasuredPolarizations) -> "Fig
     return _draw_pair(event, heading.replace("-", "−"), rows)
 
 
-def draw_dominant_frame(event: Measurement, frame: MeasuredPolarizations) -> "Figure":
+def draw_dominant_frame(event: Measurement, frame: MeasuredPolarizations) -> Figure:
     rows = [
         (label, one.strain, one.measured, f"SNR {one.snr:.1f}" if one.measured else "Not measured")
         for label, one in (("Dominant", frame.dominant), ("Weak", frame.weak))
@@ -132,7 +129,7 @@ def draw_dominant_frame(event: Measurement, frame: MeasuredPolarizations) -> "Fi
     return _draw_pair(event, f"Dominant frame, ψ {frame.dominant_psi:.2f} rad", rows)
 
 
-def draw_noise(event: Measurement) -> "Figure":
+def draw_noise(event: Measurement) -> Figure:
     figure, axes = style.new_figure(margins=(0.85, 0.25, 0.55, 0.4))
     floor, ceiling = np.inf, 0.0
     for name, one in event.detectors.items():
@@ -158,9 +155,7 @@ def draw_noise(event: Measurement) -> "Figure":
     return figure
 
 
-def _draw_pair(
-    event: Measurement, heading: str, rows: list[tuple[str, Band, bool, str]]
-) -> "Figure":
+def _draw_pair(event: Measurement, heading: str, rows: list[tuple[str, Band, bool, str]]) -> Figure:
     """Two strains on one scale. Each row is a label, a series, whether to trust it, and a note."""
     figure, panels = style.new_figure(
         2, height=4.2, margins=(0.8, 0.15, 0.55, 0.3), sharex=True, sharey=True

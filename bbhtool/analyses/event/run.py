@@ -59,7 +59,7 @@ def measure_event(asked: ReconstructSettings) -> Measurement:
     single = settings is not asked
     custom = describe_detectors(settings.detectors)
     cross_spectra, cross_inputs = read_cross_spectra(settings.csd)
-    strain = EventStrain.read(settings, settings.mass, single, settings.detector)
+    strain = EventStrain(settings, settings.mass, single, settings.detector)
 
     def estimator_over(cover: Interval | None) -> Estimator:
         data = _whiten(strain, settings, cover)

@@ -1,18 +1,15 @@
 """The sky map: the whole sky, and a close-up where the region is small. East is to the left."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bbhtool.detectors.geometry import Direction
 from bbhtool.detectors.skymap import SkyMap
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot
+from bbhtool.pages.content import Figure, Plot
 from bbhtool.series import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 REGIONS = {0.9: "#9cc7e6", 0.5: "#0b62a4"}
 LARGEST_CLOSE_UP = 1000.0  # square degrees in the 90% region
@@ -28,7 +25,7 @@ def sky_plots(sky: SkyMap, doubt: str = "") -> list[Plot]:
     return plots
 
 
-def draw_sky(sky: SkyMap, doubt: str = "") -> "Figure":
+def draw_sky(sky: SkyMap, doubt: str = "") -> Figure:
     """A Mollweide projection with 12 h in the middle."""
     figure, axes = style.new_figure(margins=(0.3, 0.05, 0.45, 0.6))
     x, y = np.linspace(-2, 2, 600), np.linspace(-1, 1, 300)
@@ -58,7 +55,7 @@ def draw_sky(sky: SkyMap, doubt: str = "") -> "Figure":
     return figure
 
 
-def draw_close_up(sky: SkyMap) -> "Figure":
+def draw_close_up(sky: SkyMap) -> Figure:
     """An azimuthal equidistant projection about the best direction."""
     figure, axes = style.new_figure(margins=(0.75, 0.15, 0.55, 0.4))
     reach = float(np.clip(1.6 * np.sqrt(sky.area(0.9)), 0.05, 35))

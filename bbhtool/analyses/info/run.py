@@ -10,11 +10,12 @@ from typing import Any
 
 from bbhtool import information
 from bbhtool.analyses.info.settings import InfoSettings
-from bbhtool.analyses.outcome import Outcome, Table
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT
 from bbhtool.io.text import read_text
 from bbhtool.methods import SEARCHING
+from bbhtool.pages.content import Table
 from bbhtool.settings.shared import StrainSettings
 
 LOUDEST = 1e6

@@ -1,10 +1,13 @@
 """What `info` may be asked."""
 
 from dataclasses import KW_ONLY
+from functools import partial
 
 from bbhtool.settings import shared
 from bbhtool.settings.base import option
 from bbhtool.settings.kinds import POSITIVE, number
+
+early = partial(option, rank=-1)
 
 
 class InfoSettings(shared.StrainSettings, kw_only=False):
@@ -13,23 +16,19 @@ class InfoSettings(shared.StrainSettings, kw_only=False):
     Give --snr and --bins, or strain files and --time, or the report.json of an earlier run.
     """
 
-    snr: float | None = option(POSITIVE, "The merger's matched-filter SNR.", metavar="RHO", rank=-1)
-    bins: float | None = option(
+    snr: float | None = early(POSITIVE, "The merger's matched-filter SNR.", metavar="RHO")
+    bins: float | None = early(
         POSITIVE,
         "The independent numbers that the signal fills: twice its duration times its bandwidth.",
         metavar="N",
-        rank=-1,
     )
     _: KW_ONLY
-    params: float | None = option(
-        number(1),
-        "The source's parameters that shape the waveform. Default: 10.",
-        metavar="P",
-        rank=-1,
+    params: float | None = early(
+        number(1), "The source's parameters that shape the waveform. Default: 10.", metavar="P"
     )
-    delta: float | None = option(number(0), "The templates' error Δ.", metavar="D", rank=-1)
-    grid_mismatch: float | None = option(
-        number(0, 1), "One minus the minimal match of the grid of templates.", metavar="E", rank=-1
+    delta: float | None = early(number(0), "The templates' error Δ.", metavar="D")
+    grid_mismatch: float | None = early(
+        number(0, 1), "One minus the minimal match of the grid of templates.", metavar="E"
     )
     strain: shared.StrainField = shared.STRAIN(help="Strain to measure, or an earlier report.")
     time: shared.TimeField = shared.TIME()

@@ -42,9 +42,7 @@ class Background:
 
 
 def background(
-    options: InjectSettings,
-    custom: Mapping[str, Detector],
-    rng: np.random.Generator,
+    options: InjectSettings, custom: Mapping[str, Detector], rng: np.random.Generator
 ) -> Background:
     return _from_files(options) if options.strain else _simulated(options, custom, rng)
 

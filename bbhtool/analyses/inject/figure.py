@@ -1,17 +1,13 @@
 """The figure of an injected signal."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot
+from bbhtool.pages.content import Figure, Plot
 from bbhtool.pages.time_frequency import TimeAxis
 from bbhtool.series import Strain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def injection_plot(signals: Mapping[str, Strain], time: float) -> Plot:
@@ -19,7 +15,7 @@ def injection_plot(signals: Mapping[str, Strain], time: float) -> Plot:
     return Plot("signal", caption, lambda: _draw(signals, time))
 
 
-def _draw(signals: Mapping[str, Strain], time: float) -> "Figure":
+def _draw(signals: Mapping[str, Strain], time: float) -> Figure:
     figure, axes = style.new_figure(height=3.2)
     times = {
         name: one.start - time + np.arange(len(one.values)) / one.rate

@@ -12,7 +12,7 @@ from bbhtool.analyses.inject.background import SPACE, Background, background
 from bbhtool.analyses.inject.figure import injection_plot
 from bbhtool.analyses.inject.settings import GlitchOptions, InjectSettings
 from bbhtool.analyses.inject.source import Described, describe
-from bbhtool.analyses.outcome import Outcome, Table
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.errors import InputError
@@ -21,6 +21,7 @@ from bbhtool.injection.signal import Injection, inject, overhead
 from bbhtool.injection.sources import Blip, SineGaussian
 from bbhtool.io.strain import write_strain
 from bbhtool.io.waveforms import NamedSeries
+from bbhtool.pages.content import Table
 from bbhtool.series import Interval, Strain
 from bbhtool.units import RINGDOWN_FREQUENCY
 

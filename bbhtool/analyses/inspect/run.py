@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bbhtool.analyses.inspect.settings import InspectSettings
-from bbhtool.analyses.outcome import Outcome, Table
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.errors import InputError
 from bbhtool.io.describe import Description, describe
 from bbhtool.io.names import matching_files, split_spec
+from bbhtool.pages.content import Table
 
 _LISTED = 6
 

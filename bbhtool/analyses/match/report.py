@@ -3,20 +3,17 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bbhtool.analyses.simulation.table import choices_table, short_names
 from bbhtool.models.reconstruction import Reconstruction
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot, Table
+from bbhtool.pages.content import Figure, Plot, Table
 from bbhtool.pages.time_frequency import TimeAxis
 from bbhtool.simulations.matching import Filter, Fit, Halves, Profile
 from bbhtool.units import SOLAR_MASS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _POOR_RESIDUAL = 0.01
 _MOST_SHOWN = 6
@@ -77,28 +74,14 @@ def summary(results: Mapping[str, Any]) -> list[str]:
 def tables(results: Mapping[str, Any]) -> list[Table]:
     rows = results["templates"]
     names = short_names([row["template"] for row in rows])
-    keys = ("snr", "mass", "mass_error", "residual_p")
+    header = ["Template", "SNR", "Mass (M☉)", "± (M☉)", "Residual p", "Overlap", "Expected"]
+    cells = [
+        [name, *(row[key] for key in ("snr", "mass", "mass_error", "residual_p"))]
+        + [(row["overlap"] or {}).get(key) for key in ("measured", "expected")]
+        for name, row in zip(names, rows, strict=True)
+    ]
     return [
-        Table(
-            "Templates, best first",
-            [
-                "Template",
-                "SNR",
-                "Mass (solar masses)",
-                "± (solar masses)",
-                "Residual p",
-                "Overlap",
-                "Expected",
-            ],
-            [
-                [
-                    name,
-                    *(row[key] for key in keys),
-                    *((row["overlap"] or {}).get(key) for key in ("measured", "expected")),
-                ]
-                for name, row in zip(names, rows, strict=True)
-            ],
-        ),
+        Table("Templates, best first", header, cells),
         choices_table([row["simulation"] for row in rows]),
     ]
 
@@ -140,7 +123,7 @@ def _decimals(width: float) -> int:
     return max(1 - int(np.floor(np.log10(np.clip(width, 1e-7, 1e9)))), 0)
 
 
-def _draw_fit(placed: Filter, fit: Fit, free: Reconstruction) -> "Figure":
+def _draw_fit(placed: Filter, fit: Fit, free: Reconstruction) -> Figure:
     segment, seconds = placed.segment, fit.mass * SOLAR_MASS
     grid, count = segment.grid, len(segment.detectors)
     figure, panels = style.new_figure(count, height=1.2 + 1.6 * count, sharex=True, squeeze=False)
@@ -168,7 +151,7 @@ def _draw_fit(placed: Filter, fit: Fit, free: Reconstruction) -> "Figure":
     return figure
 
 
-def _draw_profiles(profiles: Mapping[str, Profile]) -> "Figure":
+def _draw_profiles(profiles: Mapping[str, Profile]) -> Figure:
     figure, axes = style.new_figure()
     named = zip(short_names(list(profiles)), profiles.values(), strict=True)
     for name, profile in islice(named, _MOST_SHOWN):
@@ -178,7 +161,7 @@ def _draw_profiles(profiles: Mapping[str, Profile]) -> "Figure":
     return figure
 
 
-def _draw_halves(halves: Halves) -> "Figure":
+def _draw_halves(halves: Halves) -> Figure:
     figure, axes = style.new_figure()
     masses = halves.before.masses
     powers = {

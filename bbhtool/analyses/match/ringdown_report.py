@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bbhtool.analyses.match.report import with_range
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot, Table
+from bbhtool.pages.content import Figure, Plot, Table
 from bbhtool.simulations.ringdown import RingdownFit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _QUANTITIES = {
     "mass": "Redshifted final mass (solar masses)",
@@ -54,7 +51,7 @@ def plots(found: RingdownFit) -> list[Plot]:
     return [Plot("ringdown", caption, partial(_draw, found))]
 
 
-def _draw(found: RingdownFit) -> "Figure":
+def _draw(found: RingdownFit) -> Figure:
     figure, axes = style.new_figure()
     grid = found.masses, found.spins, found.probability
     axes.contourf(*grid, np.linspace(0.02, 1, 25) * found.probability.max(), cmap="Blues")

@@ -3,18 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bbhtool.analyses.simulation.table import choices_table, short_names
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot, Table
+from bbhtool.pages.content import Figure, Plot, Table
 from bbhtool.series import Array
 from bbhtool.simulations.survey import Survey
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 QUANTITIES = {
     "f_adiabatic": "Adiabatic up to (M f)",
@@ -180,7 +177,7 @@ def _look(index: int, track: Track) -> dict[str, Any]:
     }
 
 
-def _draw_tracks(tracks: Sequence[Track]) -> "Figure":
+def _draw_tracks(tracks: Sequence[Track]) -> Figure:
     figure, panels = style.new_figure(2, height=5, sharex=True)
     for index, track in enumerate(tracks):
         for axes, series in zip(panels, (track.amplitude, track.frequency), strict=True):
@@ -194,7 +191,7 @@ def _draw_tracks(tracks: Sequence[Track]) -> "Figure":
     return figure
 
 
-def _draw_spectra(tracks: Sequence[Track]) -> "Figure":
+def _draw_spectra(tracks: Sequence[Track]) -> Figure:
     figure, axes = style.new_figure(height=4.6)
     for index, track in enumerate(tracks):
         if track.spectrum:

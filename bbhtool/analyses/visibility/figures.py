@@ -1,16 +1,11 @@
 """Band-passed strain and its time-frequency map."""
 
-from typing import TYPE_CHECKING
-
 from bbhtool.data.segment import Segment
 from bbhtool.models.linear.extent import Extent
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot
+from bbhtool.pages.content import Figure, Plot
 from bbhtool.pages.time_frequency import TimeAxis, draw_energy
 from bbhtool.visibility.measured import Excess, band_passed
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def excess_plot(data: Segment, row: int, extent: Extent, excess: Excess) -> Plot:
@@ -22,7 +17,7 @@ def excess_plot(data: Segment, row: int, extent: Extent, excess: Excess) -> Plot
     return Plot(f"band-passed-{name}", caption, lambda: _draw(data, row, extent, excess))
 
 
-def _draw(data: Segment, row: int, extent: Extent, excess: Excess) -> "Figure":
+def _draw(data: Segment, row: int, extent: Extent, excess: Excess) -> Figure:
     figure, (top, bottom) = style.new_figure(2, height=5.2, sharex=True)
     name, times = data.detectors[row], data.grid.times
     (start, end), (low, high) = extent.window, extent.band

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bbhtool.pages import style
-from bbhtool.pages.content import Plot, Table
+from bbhtool.pages.content import Figure, Plot, Table
 from bbhtool.series import Interval
 from bbhtool.visibility.forecast import DETECTION_SNR, YEAR, Forecast
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_LISTED = 12
 
@@ -128,7 +125,7 @@ def plots(
     ]
 
 
-def _draw_snrs(sweep: Sequence[Forecast], asked: Sequence[Forecast]) -> "Figure":
+def _draw_snrs(sweep: Sequence[Forecast], asked: Sequence[Forecast]) -> Figure:
     figure, axes = style.new_figure(height=4.2)
     lines: dict[str, tuple[Callable[[Forecast], float], int, str]] = {
         "inspiral": (lambda one: one.inspiral.snr, 0, "-"),
@@ -146,7 +143,7 @@ def _draw_snrs(sweep: Sequence[Forecast], asked: Sequence[Forecast]) -> "Figure"
     return figure
 
 
-def _draw_region(sweep: Sequence[Forecast], asked: Sequence[Forecast], distance: float) -> "Figure":
+def _draw_region(sweep: Sequence[Forecast], asked: Sequence[Forecast], distance: float) -> Figure:
     figure, axes = style.new_figure(height=4.2)
     masses = [one.mass for one in sweep]
     reach = [one.merger.visible_distance for one in sweep]
@@ -163,7 +160,7 @@ def _draw_region(sweep: Sequence[Forecast], asked: Sequence[Forecast], distance:
     return figure
 
 
-def _finish(figure: "Figure", axes: Any, label: str, limits: Interval) -> None:
+def _finish(figure: Figure, axes: Any, label: str, limits: Interval) -> None:
     axes.set(ylim=limits, xlabel="Redshifted total mass [solar masses]", ylabel=label)
     axes.set(xscale="log", yscale="log", xmargin=0.02)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)

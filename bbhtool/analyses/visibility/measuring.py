@@ -1,9 +1,10 @@
 """`visibility` of strain: does this merger stand out of the noise?"""
 
-from bbhtool.analyses.outcome import Outcome, Table
+from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.strain import load_event
 from bbhtool.analyses.visibility.figures import excess_plot
 from bbhtool.models.linear.extent import choose_extent
+from bbhtool.pages.content import Table
 from bbhtool.settings.shared import StrainSettings
 from bbhtool.visibility.measured import Excess, measure_excess
 
@@ -47,7 +48,7 @@ def measure(settings: StrainSettings, mass: float | None) -> Outcome:
         if not one.visible and (one.p_value or 1) <= _UNUSUAL
     ]
     hint += [] if window and band else ["A tighter --window and --band let in less noise."]
-    rows = [[name, *(one[key] for key in _KEYS)] for name, one in detectors.items()]
+    rows = [{"name": name, **one} for name, one in detectors.items()]
     return Outcome(
         "visibility",
         {
@@ -61,7 +62,7 @@ def measure(settings: StrainSettings, mass: float | None) -> Outcome:
         warnings=[*loaded.warnings, *warnings],
         summary=[_verdict(excesses), *map(_line, excesses, excesses.values()), where, *hint],
         figures=[excess_plot(data, row, extent, one) for row, one in enumerate(excesses.values())],
-        tables=[Table("Detectors", ["Detector", *_KEYS.values()], rows)],
+        tables=[Table.of("Detectors", {"name": "Detector", **_KEYS}, rows)],
     )
 
 
