@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
 POOR_RESIDUAL = 0.003
 CLEAR_LN_BAYES = 3.0  # odds of 20 to 1
-POOR_SENSITIVITY = 0.3
 PRIOR_NAMES = {
     "burst": "a burst",
     "chirp": "a chirp",
@@ -52,19 +51,6 @@ def event_warnings(measurement: Measurement) -> list[str]:
         warnings.append(
             f"{_listed(list(measurement.detectors))} share one site and orientation, so they give "
             "neither a direction nor the two polarizations."
-        )
-    if frame and not frame.weak.measured:
-        warnings.append(
-            "The second polarization is not measured: the network's sensitivity to it is "
-            f"{frame.weak.sensitivity:.2f} of that to the first. `plus` and `cross` mix it in, "
-            "as amplified noise or as the prior's guess: read them with their "
-            f"90% bands{', or use `dominant`' if frame.dominant.measured else ''}."
-        )
-    elif frame and frame.weak.sensitivity < POOR_SENSITIVITY:
-        warnings.append(
-            "The second polarization is poorly conditioned: the network's sensitivity to it is "
-            f"{frame.weak.sensitivity:.2f} of that to the first. Read `plus` and `cross` with "
-            "their 90% bands."
         )
     if null and not null.passes and measurement.detected:
         warnings.append(
@@ -206,10 +192,15 @@ def _polarizations(measurement: Measurement) -> str:
     if len(measured) == 2:
         return (
             f"{assumed} Both polarizations are measured, with SNR {frame.dominant.snr:.1f} "
-            f"and {frame.weak.snr:.1f}."
+            f"and {frame.weak.snr:.1f}. The network hears the second {frame.weak.sensitivity:.2f} "
+            "times as well."
         )
     if measured:
-        return f"{assumed} Only one polarization is measured, with SNR {measured[0].snr:.1f}."
+        return (
+            f"{assumed} Only one polarization is measured, with SNR {measured[0].snr:.1f}: read "
+            "`plus` and `cross` with their 90% bands"
+            f"{', or use `dominant`' if frame.dominant.measured else ''}."
+        )
     return f"{assumed} Neither polarization is measured on its own."
 
 

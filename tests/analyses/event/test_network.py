@@ -74,10 +74,10 @@ def test_a_wrong_direction_leaves_null_energy(run, injection, tmp_path):
     assert "Check --ra and --dec" in ran.stdout
 
 
-def test_two_aligned_sites_warn_of_the_second_polarization(pair):
+def test_the_summary_and_no_warning_says_that_one_polarization_is_measured(pair):
     frame = pair.polarizations
     assert (frame.dominant.measured, frame.weak.measured) == (True, False)
-    assert any("second polarization is not measured" in line for line in event_warnings(pair))
+    assert event_warnings(pair) == []
     assert "Only one polarization is measured" in event_summary(pair)[-1]
 
 
