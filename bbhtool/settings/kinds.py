@@ -76,10 +76,13 @@ def integer(low: int, high: float = math.inf) -> Kind:
 
 
 def choice(*names: str) -> Kind:
+    """One of `names`, in any letter case."""
+
     def read(text: str) -> str:
-        if text not in names:
-            raise ValueError(f"{text!r} is not one of {', '.join(names)}.")
-        return text
+        for name in names:
+            if name.casefold() == text.strip().casefold():
+                return name
+        raise ValueError(f"{text!r} is not one of {', '.join(names)}.")
 
     return Kind(read, f"[{'|'.join(names)}]", names)
 
@@ -156,6 +159,7 @@ def _prior(given: Any) -> Any:
 
 FLAG = Kind(_flag, "")
 TEXT = Kind(str, "NAME")
+DETECTOR = Kind(str.upper, "H1")
 FINITE = number()
 POSITIVE = number(0, strict=True)
 TIME = Kind(_time, "TIME", adopt=_instant)

@@ -153,6 +153,7 @@ class Estimator:
             self.draws,
             wavelet,
             inspiral,
+            self.known.remnant,
         )
 
     def _survey_prior(self, prior: "LearnedPrior", response: Response) -> Reconstruction:

@@ -12,7 +12,7 @@ from bbhtool.analyses.event.figures import event_plots
 from bbhtool.analyses.event.methods import Estimator, direction_of, settle_extent
 from bbhtool.analyses.event.report import event_results, event_tables
 from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
-from bbhtool.analyses.event.signals import read_known
+from bbhtool.analyses.event.signals import read_known, with_mass
 from bbhtool.analyses.event.summary import event_summary, event_warnings
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.strain import EventStrain
@@ -37,6 +37,7 @@ class OneDetectorError(InputError):
 
 
 def analyse(asked: ReconstructSettings) -> Outcome:
+    asked = with_mass(asked)
     measurement, settings = measure_event(asked), _as_network(asked)
     data, slides = measurement.data, measurement.slides
     return Outcome(
@@ -55,6 +56,7 @@ def analyse(asked: ReconstructSettings) -> Outcome:
 
 def measure_event(asked: ReconstructSettings) -> Measurement:
     """The numbers and series, before any are put into words."""
+    asked = with_mass(asked)
     settings = _as_network(asked)
     single = settings is not asked
     custom = describe_detectors(settings.detectors)

@@ -9,8 +9,8 @@ from bbhtool.io.files import AnyPath
 from bbhtool.methods import METHODS, SEARCHING
 from bbhtool.settings import kinds, shared
 from bbhtool.settings.base import Given, Option, option
-from bbhtool.settings.kinds import FINITE, TEXT, choice, integer
-from bbhtool.settings.shared import NamesField, PathsField, ReadingOptions, Strains
+from bbhtool.settings.kinds import FINITE, Kind, choice, integer
+from bbhtool.settings.shared import NamesField, PathField, PathsField, ReadingOptions, Strains
 
 if TYPE_CHECKING:
     from bbhtool.models.linear.gaussian import GaussianPrior
@@ -26,22 +26,23 @@ class MethodOptions(ReadingOptions):
     """The prior, and what to write. An option added here reaches both commands and `batch`."""
 
     detector: NamesField = option(
-        TEXT,
-        "Use only this detector, where the files or the event hold more.",
-        many=True,
-        metavar="H1",
+        kinds.DETECTOR, "Use only this detector, where the files or the event hold more.", many=True
     )
     method: Given[str | None, str] = METHOD(
         kind=choice(*(name for name in METHODS if name != "gursel-tinto"))
     )
     mass: float | None = shared.MASS()
     wavelet: str | None = option(
-        TEXT, "The PyWavelets basis of projection and gaussian. Default: sym8."
+        Kind(str.lower, "NAME"), "The PyWavelets basis of projection and gaussian. Default: sym8."
     )
     inspiral: SignalsField = option(
         kinds.SIGNALS, "For gaussian: strain of a measured inspiral, which the merger joins onto."
     )
     prior: PriorField = option(kinds.PRIOR, "For gaussian: a prior from `survey --prior`.")
+    remnant: PathField = option(
+        kinds.FILE,
+        "For gaussian: the report of `match --ringdown`, whose remnant ends the merger's track.",
+    )
     truth: SignalsField = option(
         kinds.SIGNALS, "The true signal from `inject`, to report the overlap with."
     )
@@ -57,7 +58,8 @@ class MethodOptions(ReadingOptions):
 
     @classmethod
     def implied(cls, keywords: Mapping[str, Any]) -> dict[str, Any]:
-        return {"method": "gaussian"} if "prior" in keywords and "method" not in keywords else {}
+        gaussian = keywords.keys() & {"prior", "remnant"} and "method" not in keywords
+        return {"method": "gaussian"} if gaussian else {}
 
 
 class NetworkOptions(MethodOptions):
@@ -95,16 +97,16 @@ class ReconstructSettings(MethodOptions, shared.StrainSettings):
         return self.method not in SEARCHING and not isinstance(self.prior, str)
 
     def validate(self) -> None:
-        options = {"--inspiral": self.inspiral, "--prior": self.prior}
+        options = {"--inspiral": self.inspiral, "--remnant": self.remnant, "--prior": self.prior}
         given = [name for name, value in options.items() if value]
         if given and self.method != "gaussian":
             raise InputError(f"{given[0]} belongs to a Gaussian prior. Add --method gaussian.")
-        if len(given) > 1:
-            raise InputError(f"{' and '.join(given)} are different priors. Give one of them.")
-        if self.method == "gaussian" and not (self.mass or self.prior):
+        if self.prior and len(given) > 1:
+            raise InputError(f"{given[0]} and --prior are different priors. Give one of them.")
+        if self.method == "gaussian" and not (self.mass or self.remnant or self.prior):
             raise InputError(
-                "--method gaussian needs a prior. Give --mass for the track of a merger, "
-                "or --prior FILE from `bbhtool survey`."
+                "--method gaussian needs a prior. Give --mass or --remnant for the track of a "
+                "merger, or --prior FILE from `bbhtool survey`."
             )
         if self.wavelet and (self.prior or self.method not in ("projection", "gaussian")):
             raise InputError(

@@ -1,18 +1,22 @@
-"""What an event's analysis reads besides its strain: a true signal, an inspiral, a prior."""
+"""What an event's analysis reads besides its strain: a true signal, an inspiral, priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from bbhtool.analyses.event.settings import NetworkSettings
+from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
 from bbhtool.analyses.strain import record_array
 from bbhtool.data.event import EventData
 from bbhtool.errors import InputError
+from bbhtool.io.remnant import read_remnant
 from bbhtool.io.strain import read_strain
+from bbhtool.models.linear.gaussian import MeasuredRemnant
 from bbhtool.series import Strain
 
 if TYPE_CHECKING:
     from bbhtool.simulations.prior import LearnedPrior
+
+Asked = TypeVar("Asked", bound=ReconstructSettings)
 
 
 @dataclass(frozen=True)
@@ -22,14 +26,25 @@ class KnownSignals:
     truth: dict[str, Strain]
     inspiral: dict[str, Strain]
     learned: "LearnedPrior | None"
+    remnant: MeasuredRemnant | None
     inputs: list[dict[str, Any]]
+
+
+def with_mass(settings: Asked) -> Asked:
+    """The settings with the total mass that a remnant implies, where they have none."""
+    if settings.mass or not settings.remnant:
+        return settings
+    return replace(settings, mass=read_remnant(settings.remnant)[0].total_mass)
 
 
 def read_known(settings: NetworkSettings, data: EventData) -> KnownSignals:
     inputs: list[dict[str, Any]] = []
     truth = _signals(settings.truth, "truth", data, inputs)
     inspiral = _signals(settings.inspiral, "inspiral", data, inputs)
-    learned = None
+    learned = remnant = None
+    if settings.remnant:
+        remnant, record = read_remnant(settings.remnant)
+        inputs.append(record)
     if own := settings.own_prior:
         inputs += [record_array("mean", own.mean), record_array("covariance", own.covariance)]
     elif isinstance(settings.prior, str):
@@ -37,7 +52,7 @@ def read_known(settings: NetworkSettings, data: EventData) -> KnownSignals:
 
         learned, record = read_prior(settings.prior)
         inputs.append(record)
-    return KnownSignals(truth, inspiral, learned, inputs)
+    return KnownSignals(truth, inspiral, learned, remnant, inputs)
 
 
 def _signals(

@@ -28,6 +28,7 @@ from bbhtool.units import SOLAR_MASS
 MERGE_TIME, MERGE_FREQUENCY = -130.0, 0.02
 RING_TIME, RING_FREQUENCY = 25.0, 0.13
 DECAY = 12.0
+MEASURED_RING_TIME = 10.0  # where a ringdown's fit starts, and so where its frequency holds
 TRACK_WIDTH = 0.25  # in ln f
 FLOOR = 1e-4  # of the largest variance, so that no wavelet in the window is ruled out
 # The peak's time and the prior's size are unknown, and the evidence is averaged over these.
@@ -55,6 +56,21 @@ class GaussianPrior:
         return self.start, self.start + np.shape(self.mean)[-1] / self.rate
 
 
+@dataclass(frozen=True)
+class MeasuredRemnant:
+    """The final black hole, as a fit of the ringdown found it (section III)."""
+
+    mass: float  # redshifted, in solar masses
+    frequency: float  # Hz, of the slowest quasinormal mode
+    frequency_error: float  # Hz, one standard deviation
+    damping_time: float  # s
+
+    @property
+    def total_mass(self) -> float:
+        """Roughly the binary's: comparable holes radiate a twentieth of it."""
+        return self.mass / 0.95
+
+
 def merger_prior(
     segment: Segment,
     response: Response,
@@ -65,10 +81,12 @@ def merger_prior(
     draws: int = 200,
     wavelet: str = DEFAULT_WAVELET,
     inspiral: JoinedInspiral | None = None,
+    remnant: MeasuredRemnant | None = None,
 ) -> Reconstruction:
     """Wavelet widths along the line from f_merge to f_qnr, for a peak somewhere in `peaks`.
 
     With an `inspiral` the signal is that until it ends, and the wavelets take over smoothly.
+    With a `remnant` the line ends in its ringing, and not in that of the paper's spin of 0.98.
     """
     seconds = mass * SOLAR_MASS
     if inspiral:
@@ -89,7 +107,7 @@ def merger_prior(
     count = min(MOST_PEAKS, 1 + round((peaks[1] - peaks[0]) / (PEAK_SPACING * seconds)))
     candidates = []
     for peak in np.linspace(*peaks, count):
-        shape = np.tile(track_variances(wavelets, seconds, peak), response.polarizations)
+        shape = np.tile(track_variances(wavelets, seconds, peak, remnant), response.polarizations)
         candidates += [shape * snr**2 / (shape @ powers) for snr in snrs]
     evidences = np.array([problem.ln_evidence(variances) for variances in candidates])
     ln_bayes = float(special.logsumexp(evidences, b=1 / len(evidences)))
@@ -97,15 +115,22 @@ def merger_prior(
     return fit(problem, special.softmax(evidences) @ np.array(candidates), rng, draws, ln_bayes)
 
 
-def track_variances(wavelets: WaveletBasis, mass: float, peak: float) -> Array:
+def track_variances(
+    wavelets: WaveletBasis, mass: float, peak: float, remnant: MeasuredRemnant | None = None
+) -> Array:
     """Each wavelet's relative variance: the track's power in its tile. `mass` is in seconds."""
+    end, ringing, decay, doubt = RING_TIME, RING_FREQUENCY, DECAY, 0.0
+    if remnant:
+        ringing, decay = remnant.frequency * mass, remnant.damping_time / mass
+        end, doubt = MEASURED_RING_TIME, remnant.frequency_error / remnant.frequency
     offsets = np.linspace(-2, 2, 33)
     times = (wavelets.times[:, None] + offsets * wavelets.step - peak) / mass
-    periods = np.interp(times, [MERGE_TIME, RING_TIME], [1 / MERGE_FREQUENCY, 1 / RING_FREQUENCY])
+    periods = np.interp(times, [MERGE_TIME, end], [1 / MERGE_FREQUENCY, 1 / ringing])
     periods *= np.maximum(times / MERGE_TIME, 1) ** (3 / 8)
-    power = periods ** (-4 / 3) * np.exp(-2 * np.maximum(times, 0) / DECAY)
+    power = periods ** (-4 / 3) * np.exp(-2 * np.maximum(times, 0) / decay)
     track, half = 1 / (periods * mass), 1 / (4 * wavelets.step)
-    distance, width = wavelets.frequencies[:, None] - track, np.hypot(TRACK_WIDTH * track, half / 2)
+    spread = np.hypot(TRACK_WIDTH, np.interp(times, [MERGE_TIME, end], [0, doubt]))
+    distance, width = wavelets.frequencies[:, None] - track, np.hypot(spread * track, half / 2)
     share = special.ndtr((distance + half) / width) - special.ndtr((distance - half) / width)
     variances = (power * share) @ np.exp(-((offsets / 0.7) ** 2) / 2)
     return variances / (variances.max() + 1e-300) + FLOOR

@@ -10,11 +10,17 @@ from bbhtool.gaussian import norm, overlap
 from bbhtool.injection.binary import Binary
 from bbhtool.models.linear.bases import wavelet_basis
 from bbhtool.models.linear.extent import Extent
-from bbhtool.models.linear.gaussian import GaussianPrior, merger_prior, own_prior
+from bbhtool.models.linear.gaussian import (
+    GaussianPrior,
+    MeasuredRemnant,
+    merger_prior,
+    own_prior,
+)
 from bbhtool.models.linear.inspiral import join_inspiral
 from bbhtool.models.linear.projection import projection
 from bbhtool.models.response import Response
 from bbhtool.series import Strain
+from bbhtool.units import SOLAR_MASS
 
 QUIET, ALONE = silent(), Response.alone()
 WEIGHT = QUIET.weight[0]
@@ -125,3 +131,22 @@ def test_an_inspiral_elsewhere_is_refused(binary):
         join_inspiral({"H1": Strain("H1", 1e9 - 50, GRID.rate, series)}, QUIET, ALONE, 0)
     with pytest.raises(InputError, match="holds L1"):
         join_inspiral({"L1": Strain("L1", 1e9 - 1, GRID.rate, series)}, QUIET, ALONE, 0)
+
+
+def test_a_measured_remnant_ends_the_track_where_the_signal_rings(rng):
+    """Equal holes with spins of 0.8 leave 0.91 M with spin 0.91: M f = 0.119 and τ = 14.3 M."""
+    mass, spin = 150, (0, 0, 0.8)
+    seconds = mass * SOLAR_MASS
+    wave = Binary(mass, 1, spin, spin, low_frequency=12).polarizations(GRID.rate, 0.8)
+    skipped = max(len(wave.values[0]) - 1500, 0)
+    spectrum = to_grid(wave.values[0][skipped:], wave.start + skipped / wave.rate, wave.rate, GRID)
+    series = GRID.to_series(spectrum) * smooth_step((GRID.times + 0.7) / 0.2) * (GRID.times < 0.2)
+    data = holding(QUIET, at_snr(GRID.to_spectrum(series), QUIET, 25))
+
+    def evidence(frequency):
+        remnant = frequency and MeasuredRemnant(0.91 * mass, frequency / seconds, 8, 14.3 * seconds)
+        extent = Extent((-0.18, 0.06), (17, 176))
+        found = merger_prior(data, ALONE, extent, mass, (-0.02, 0.02), rng, 20, remnant=remnant)
+        return max(found.ln_bayes.values())
+
+    assert evidence(0.119) > 2 + max(evidence(None), evidence(0.06))
