@@ -23,6 +23,8 @@ def run_task(folder: Path, task: int) -> bool:
     failed = False
     for row, record in cluster.run_task(folder, task, analyse):
         say(f"{row.name}: {record.error or record.status}")
+        if record.traceback:  # a retry replaces the record, and not the log
+            say(record.traceback)
         failed |= record.status == "failed"
     return failed
 

@@ -12,7 +12,7 @@ from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
-from bbhtool.analyses.batch import htcondor, slurm
+from bbhtool.analyses.batch import htcondor, slurm, transfer
 from bbhtool.analyses.batch.local import run_rows
 from bbhtool.analyses.batch.rows import (
     WORK_FOLDER,
@@ -22,7 +22,7 @@ from bbhtool.analyses.batch.rows import (
     current_record,
     take_stock,
 )
-from bbhtool.analyses.batch.scheduler import JOB_SCRIPT, Scheduler
+from bbhtool.analyses.batch.scheduler import JOB_SCRIPT, WORKER_SCRIPT, Scheduler
 from bbhtool.analyses.batch.settings import Site
 from bbhtool.analyses.batch.summary import Job, summarise
 from bbhtool.analyses.outcome import Outcome
@@ -37,6 +37,7 @@ ACTIVE = "active.json"  # a copy of the latest, until it is seen to have ended
 ENDED = "ended"  # a folder with a mark for each task that has ended
 # HTCondor starts jobs with an empty environment, and many pools forbid copying all of it.
 PASSED_ON = ("HOME", "PYTHONPATH", "LD_LIBRARY_PATH", "LAL_DATA_PATH", "XDG_CACHE_HOME")
+EMPTY_ARCHIVE = 22  # bytes
 LONGEST_PAUSE = 30.0  # seconds between questions to the scheduler
 MOST_SILENCES = 10  # questions in a row that it may fail to answer
 
@@ -68,14 +69,27 @@ def share_out(rows: Sequence[Row], engine: str, rows_per_task: int) -> list[list
     return [[row.name for row in rows[first::tasks]] for first in range(tasks)]
 
 
-def write_job(plan: Plan, engine: str, site: Site, job_module: str) -> Job:
-    """Write the job files to a new folder: earlier ones may be queued, and hold logs."""
+def write_job(
+    plan: Plan, engine: str, site: Site, job_module: str, downloaded: Sequence[Row] = ()
+) -> Job:
+    """Write the job files to a new folder: earlier ones may be queued, and hold logs.
+
+    `downloaded` are rows with an event's files and time filled in, for tasks that are transferred.
+    """
     folders = (plan.output / WORK_FOLDER / f"{engine}-{number}" for number in count(1))
     folder = next(folder for folder in folders if not folder.exists())
     exports = [f"export {key}={shlex.quote(os.environ[key])}" for key in _passed_on()]
     command = shlex.join([sys.executable, "-m", job_module, str(folder)])
     rows = {row.name: vars(row) for row in plan.rows}
     shares = ([str(plan.output), [rows[name] for name in names]] for names in plan.tasks)
+    if site.transfers:
+        sent = {row.name: row for row in (*plan.rows, *downloaded)}
+        sizes = [
+            transfer.stage(folder, task, [sent[name] for name in names], plan.output)
+            for task, names in enumerate(plan.tasks)
+        ]
+        site = replace(site, disk=site.disk + max(sizes))
+        _write_text(folder / WORKER_SCRIPT, _worker_script(site, job_module))
     files = {
         PLAN: json.dumps(vars(plan) | {"rows": list(rows.values())}, default=str),
         TASKS: "".join(f"{json.dumps(share)}\n" for share in shares),
@@ -85,6 +99,13 @@ def write_job(plan: Plan, engine: str, site: Site, job_module: str) -> Job:
     for name, text in files.items():
         _write_text(folder / name, text)
     return Job(engine, None, str(folder))
+
+
+def _worker_script(site: Site, job_module: str) -> str:
+    python = site.worker_python or ("python3" if site.container else sys.executable)
+    command = shlex.join([python, "-m", job_module, "."])
+    # Libraries keep caches in the home folder, and these workers have none.
+    return f'#!/bin/sh\nexport HOME="$PWD"\nexec {command} "$1"\n'
 
 
 def submit(job: Job, output: Path) -> Job:
@@ -103,6 +124,7 @@ def active_job(output: Path) -> Job | None:
     # Results that were copied off the cluster have no queue to ask.
     if shutil.which(scheduler.SUBMIT_BY_HAND.split()[0]) and scheduler.is_active(str(job.id)):
         return job
+    _collect(Path(job.folder))  # in case the job that gathers the summary never ran
     path.unlink(missing_ok=True)
     return None
 
@@ -120,7 +142,8 @@ def wait_for(job: Job, progress: Callable[[str, float], None]) -> None:
             silences += 1
             if silences == MOST_SILENCES:
                 raise
-        ended = len(list(folder.glob(f"{ENDED}/*")))
+        returned = [path for path in folder.glob(transfer.archive_of("*")) if _has_content(path)]
+        ended = len([*folder.glob(f"{ENDED}/*"), *returned])
         progress(f"{scheduler.TITLE} job {job.id}", ended / (tasks + 1))
         time.sleep(pause)
         pause = min(1.15 * pause, LONGEST_PAUSE)
@@ -128,6 +151,9 @@ def wait_for(job: Job, progress: Callable[[str, float], None]) -> None:
 
 def run_task(folder: Path, task: int, analyse: Analyser) -> Iterator[tuple[Row, Record]]:
     """Run one task's rows. A task that is retried skips those that it had finished."""
+    if not (folder / TASKS).exists():  # only the task's own files were transferred here
+        yield from transfer.run_staged(task, analyse)
+        return
     with (folder / TASKS).open() as lines:
         output, rows = json.loads(next(islice(lines, task, None)))
     _, left = take_stock((Row(**row) for row in rows), Path(output))
@@ -137,9 +163,10 @@ def run_task(folder: Path, task: int, analyse: Analyser) -> Iterator[tuple[Row, 
 
 def gather(folder: Path) -> Outcome:
     """The outcome of a submission that has ended. A row that left no record has failed."""
+    _collect(folder)
     plan = Plan.read(folder)
     records = {row.name: current_record(row, plan.output) for row in plan.rows}
-    logs = {name: f"task-{task}.log" for task, names in enumerate(plan.tasks) for name in names}
+    logs = {name: f"task-{task}.*log" for task, names in enumerate(plan.tasks) for name in names}
     for name in logs:
         cause = (
             "Its task stopped early, or its files changed meanwhile. See "
@@ -149,6 +176,22 @@ def gather(folder: Path) -> Outcome:
     job = _read_job(folder / SUBMITTED) or Job(plan.settings["engine"], None, str(folder))
     outcome = summarise(plan.rows, records, len(plan.rows) - len(logs), job)
     return replace(outcome, settings=plan.settings, inputs=plan.inputs)
+
+
+def _collect(folder: Path) -> None:
+    """Unpack the results of tasks that were transferred."""
+    if (folder / WORKER_SCRIPT).exists() and any(folder.glob(transfer.archive_of("*"))):
+        plan = Plan.read(folder)
+        rows = {row.name: row for row in plan.rows}
+        for task in range(len(plan.tasks)):
+            transfer.collect(folder, task, rows, plan.output, plan.working_directory)
+
+
+def _has_content(archive: Path) -> bool:
+    try:
+        return archive.stat().st_size > EMPTY_ARCHIVE
+    except OSError:  # it has just been collected
+        return False
 
 
 def _read_job(path: Path) -> Job | None:

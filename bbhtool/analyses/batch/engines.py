@@ -86,7 +86,8 @@ def run_on_cluster(plan: cluster.Plan, site: Site, lock: IO[str], job_module: st
     if not left:
         return summarise(rows, records, len(records))
     plan = replace(plan, tasks=cluster.share_out(left, engine, site.rows_per_task))
-    job = cluster.write_job(plan, engine, site, job_module)
+    # A dry run downloads too, since the command that it prints does not.
+    job = cluster.write_job(plan, engine, site, job_module, _download(left, progress))
     if dry_run:
         by_hand = cluster.SCHEDULERS[engine].SUBMIT_BY_HAND
         advice = [
@@ -95,7 +96,6 @@ def run_on_cluster(plan: cluster.Plan, site: Site, lock: IO[str], job_module: st
         ]
         return summarise(rows, records, len(records), job, advice)
 
-    _download(left, progress)
     job = cluster.submit(job, output)
     if wait:
         lock.close()
@@ -105,13 +105,22 @@ def run_on_cluster(plan: cluster.Plan, site: Site, lock: IO[str], job_module: st
     return summarise(rows, records, len(records), job, advice)
 
 
-def _download(rows: Sequence[Row], progress: Progress) -> None:
-    """Fill the cache from here, because compute nodes often have no network."""
-    for options in (row.options for row in rows if "files" not in row.options):
-        from bbhtool.io.gwosc import fetch_event
+def _download(rows: Sequence[Row], progress: Progress) -> list[Row]:
+    """Fill the cache from here, because compute nodes often have no network.
 
-        with suppress(InputError):  # the row meets the same error, and reports it
-            fetch_event(options["event"], progress, detectors=options.get("detector", ()))
+    Returns the rows that needed it, with their files and time.
+    """
+    filled = []
+    for row in rows:
+        options = row.options
+        if "event" in options and not {"files", "time"} <= options.keys():
+            from bbhtool.io.gwosc import fetch_event
+
+            wanted = {"strain": "files" not in options, "detectors": options.get("detector", ())}
+            with suppress(InputError):  # the row meets the same error, and reports it
+                time, files, _ = fetch_event(options["event"], progress, **wanted)
+                filled.append(replace(row, options={"time": time, "files": files, **options}))
+    return filled
 
 
 def _named(job: Job) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bbhtool.analyses.batch.rows import RESERVED_NAMES
 from bbhtool.errors import InputError
-from bbhtool.io.text import read_text
+from bbhtool.io.text import is_unicode, read_text
 
 DELIMITERS = ",;\t|"
 NOTE_COLUMNS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
@@ -52,13 +52,15 @@ def read_manifest(path: Path) -> list[ManifestLine]:
 
 
 def encoding_warnings(path: Path, entries: Sequence[ManifestLine]) -> list[str]:
-    """A file in a legacy code page does not say which, so its names may have been misread."""
-    names = [entry.name for entry in entries if not entry.name.isascii()]
-    if not names or names[0].encode("cp1252", "replace") not in path.read_bytes():
+    """A file in a legacy code page does not say which, so its cells may have been misread."""
+    if is_unicode(path):
         return []
+    texts = (text for entry in entries for text in (entry.name, *entry.cells.values()))
+    if not (odd := next((text for text in texts if not text.isascii()), None)):
+        return []  # only notes and comments are affected
     return [
         f"{path} is not UTF-8, and was read as Western European text. "
-        f"If the name {names[0]!r} looks wrong, save the file as UTF-8."
+        f"If {odd!r} looks wrong, save the file as UTF-8."
     ]
 
 

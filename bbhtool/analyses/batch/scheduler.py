@@ -9,6 +9,7 @@ from bbhtool.errors import InputError
 
 # In each folder of job files: `sh job.sh N` runs task N, and `sh job.sh gather` the summary.
 JOB_SCRIPT = "job.sh"
+WORKER_SCRIPT = "worker.sh"  # runs a task whose files were transferred
 GATHER = "gather"
 
 

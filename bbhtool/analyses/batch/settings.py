@@ -16,6 +16,7 @@ ENGINES = {
     **dict.fromkeys(["rows_per_task", "memory", "walltime", "directive"], ("slurm", "htcondor")),
     **dict.fromkeys(["partition", "account"], ("slurm",)),
     **dict.fromkeys(["accounting_group", "accounting_user", "disk", "retries"], ("htcondor",)),
+    **dict.fromkeys(["transfer", "container", "worker_python"], ("htcondor",)),
 }
 
 
@@ -79,11 +80,28 @@ class Site(FolderSettings):
     accounting_user: str | None = early(WORD, "HTCondor's accounting_group_user.")
     disk: Given[int | str, int] = early(SIZE, "HTCondor's request_disk.", default=500)
     retries: int = early(integer(0), "How often HTCondor repeats a task's failed rows.", default=2)
+    transfer: bool = early(
+        FLAG, "Have HTCondor carry inputs and results, for workers with no shared file system."
+    )
+    container: str | None = early(
+        WORD, "An image that holds bbhtool, for HTCondor. Implies --transfer.", metavar="IMAGE"
+    )
+    worker_python: str | None = early(
+        WORD,
+        "A Python with bbhtool that HTCondor's workers see. Implies --transfer. Default: python3 "
+        "in a container, and otherwise this one.",
+        metavar="PATH",
+    )
     directive: NamesField = early(
         LINE,
         "One more line for the job files, such as --qos=short or 'priority = 5'. Repeatable.",
         many=True,
     )
+
+    @property
+    def transfers(self) -> bool:
+        asked = self.transfer or self.container or self.worker_python
+        return self.engine == "htcondor" and bool(asked)
 
     def refuse_stray(self, asked: Collection[str]) -> None:
         """A forgotten --engine would otherwise run a whole catalogue on the login node."""

@@ -10,7 +10,10 @@ from bbhtool.analyses.batch.settings import Site
 from bbhtool.errors import InputError
 
 TITLE = "Slurm"
-SUBMIT_BY_HAND = "sbatch --dependency=afterany:$(sbatch --parsable array.sbatch) gather.sbatch"
+SUBMIT_BY_HAND = (
+    "sbatch --dependency=afterany:$(sbatch --parsable array.sbatch | tail -n 1 | sed 's/;/ -M /') "
+    "gather.sbatch"
+)
 DEFAULT_ARRAY_LIMIT = 1001  # Slurm's own MaxArraySize
 
 
@@ -34,6 +37,7 @@ def job_files(folder: Path, tasks: int, site: Site) -> dict[str, str]:
     shared = [
         "--ntasks=1",
         "--cpus-per-task=1",
+        "--open-mode=append",  # a job that is requeued keeps the log of its first try
         f"--mem-per-cpu={site.memory}M",
         *(f"--{key}={value}" for key, value in asked.items() if value is not None),
         *site.directive,
@@ -43,7 +47,7 @@ def job_files(folder: Path, tasks: int, site: Site) -> dict[str, str]:
         command = f"exec /bin/sh {JOB_SCRIPT} {task}"
         # Slurm reads % and \ anywhere in a log's path as patterns. Then the shell writes the log.
         if re.search(r"[%\\]", str(folder)):
-            command, log = f"{command} >{log.replace('%a', task)} 2>&1", os.devnull
+            command, log = f"{command} >>{log.replace('%a', task)} 2>&1", os.devnull
         directives = (f"#SBATCH {line}" for line in [*own, f"--output={log}", *shared])
         return "\n".join(["#!/bin/sh", *directives, command, ""])
 
@@ -57,24 +61,34 @@ def job_files(folder: Path, tasks: int, site: Site) -> dict[str, str]:
 
 
 def submit(folder: Path) -> str:
-    array = _sbatch(folder, "array.sbatch")
+    array, where = _parts(_sbatch(folder, "array.sbatch"))
     try:
-        return _sbatch(folder, f"--dependency=afterany:{array}", "gather.sbatch")
+        # Given several clusters, sbatch could pick one on which the array's id means nothing.
+        return _sbatch(folder, *where, f"--dependency=afterany:{array}", "gather.sbatch")
     except InputError:
         with suppress(InputError):  # leave nothing running that the next run would not know of
-            call("scancel", array)
+            call("scancel", *where, array)
         raise
 
 
 def _sbatch(folder: Path, *arguments: str) -> str:
+    """The job's id, which with --clusters is `number;cluster`."""
     said = call("sbatch", "--parsable", *arguments, folder=folder)
-    # Sites wrap sbatch in scripts that print notices, and federations add ";cluster".
-    ids = re.findall(r"^(\d+)(?:;\S+)?$", said, re.MULTILINE)
+    # Sites wrap sbatch in scripts that print notices.
+    ids = re.findall(r"^\d+(?:;\S+)?$", said, re.MULTILINE)
     if not ids:
         raise InputError(f"sbatch gave no job id, but {said!r}. See squeue before trying again.")
     return ids[-1]
 
 
+def _parts(job: str) -> tuple[str, list[str]]:
+    """The job's number, and the options that send a command to its cluster."""
+    number, _, cluster = job.partition(";")
+    return number, ["-M", cluster] if cluster else []
+
+
 def is_active(job: str) -> bool:
+    number, where = _parts(job)
     # Asking for the job by its id would be an error once Slurm has forgotten it.
-    return job in call("squeue", "--all", "--noheader", f"--user={os.getuid()}", "-o%F").split()
+    queue = call("squeue", *where, "--all", "--noheader", f"--user={os.getuid()}", "-o%F")
+    return number in queue.split()

@@ -126,7 +126,7 @@ def test_jobs_run_as_htcondor_would_start_them(run, catalogue):
     numbers, local = catalogue.numbers(output), catalogue.numbers(catalogue.output)
     assert (numbers["pair"], numbers["lost"]) == (local["pair"], local["lost"])
     assert numbers[LONE]["status"] == "failed"
-    assert "task-1.log" in numbers[LONE]["error"]
+    assert "task-1.*log" in numbers[LONE]["error"]
     # The page offers this command to repeat the run.
     repeat = ["--config", output / "report.json", "--no-plots", "--dry-run", "-o", output]
     assert run("batch", *repeat).report["skipped"] == 1

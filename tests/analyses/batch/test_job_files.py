@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -49,6 +50,7 @@ def test_a_dry_run_writes_slurm_scripts_with_the_sites_settings(batch):
         "--partition=short",
         "--account=gravity",
         "--qos=low",
+        "--open-mode=append",
     }
 
 
@@ -75,7 +77,27 @@ def test_the_array_is_cancelled_if_the_summarys_job_is_refused(batch, commands, 
         scancel=f'echo "$@" > {tmp_path}/cancelled',
     )
     assert "QOSMaxSubmitJob" in batch("--engine", "slurm", status=2).stderr
-    assert (tmp_path / "cancelled").read_text() == "41\n"
+    assert (tmp_path / "cancelled").read_text() == "-M west 41\n"
+
+
+def test_jobs_on_another_slurm_cluster_are_followed_there(batch, commands, tmp_path):
+    """As sbatch and squeue answer when --clusters names two, and sbatch picks `west`."""
+    asked = tmp_path / "asked"
+    commands(
+        sbatch=f'echo "$@" >> {asked}; echo "4$(wc -l < {asked});west"',
+        squeue='case "$*" in *"-M west"*) echo "CLUSTER: west"; echo 41; echo 42;; esac',
+    )
+    options = "--engine", "slurm", "--directive=--clusters=east,west"
+    assert batch(*options).report["job"]["id"] == "42;west"
+    assert "still queued or running" in batch(*options).stdout
+    gather = "-M west --dependency=afterany:41 gather.sbatch"
+    assert asked.read_text() == f"--parsable array.sbatch\n--parsable {gather}\n"
+
+    commands(squeue="")
+    by_hand = next(line for line in batch(*options, "--dry-run").stdout.split("\n") if "&&" in line)
+    path = f"{os.environ['PATH']}:{os.defpath}"
+    subprocess.run(["/bin/sh", "-c", by_hand], env={"PATH": path}, check=True)
+    assert asked.read_text().endswith("--dependency=afterany:43 -M west gather.sbatch\n")
 
 
 def test_htcondors_bindings_read_the_files(batch, monkeypatch):
@@ -88,6 +110,7 @@ def test_htcondors_bindings_read_the_files(batch, monkeypatch):
     job = htcondor.Submit((folder / "job.sub").read_text())
     job["task"] = "2"
     assert job.expand("arguments") == '"job.sh 2"'
+    assert "$(Cluster)" in job["output"]  # which is new for each try
     expected = {
         "request_memory": "2048MB",
         "request_disk": "500MB",
@@ -129,19 +152,22 @@ def test_waiting_outlasts_a_scheduler_that_times_out(batch, commands, tmp_path, 
     assert (report["job"]["id"], report["failed"]) == ("57", 120)  # no task left a record
 
 
-def test_events_are_downloaded_before_they_are_submitted(run, commands, tmp_path, monkeypatch):
+@pytest.mark.parametrize("dry_run", [[], ["--dry-run"]])
+def test_events_are_downloaded_beforehand(run, commands, tmp_path, monkeypatch, dry_run):
     log, manifest = tmp_path / "log", tmp_path / "events.csv"
 
-    def fetch_event(name, progress, detectors):
+    def fetch_event(name, progress, strain, detectors):
         with log.open("a") as file:
-            print(name, *detectors, file=file)
+            print(name, strain, *detectors, file=file)
         raise InputError("This is the row's own failure, and stops no other.")
 
     monkeypatch.setattr("bbhtool.io.gwosc.fetch_event", fetch_event)
     commands(condor_submit_dag=f"echo submit >> {log}; echo submitted to cluster 1.")
     manifest.write_text("name,event,detector,files\na,GW150914,H1\nb,GW151226\nc,GW170104,,c.h5\n")
-    assert run("batch", manifest, "--engine", "htcondor", "-o", tmp_path / "out").report["pending"]
-    assert log.read_text() == "GW150914 H1\nGW151226\nsubmit\n"
+    options = "--engine", "htcondor", *dry_run, "-o", tmp_path / "out"
+    assert run("batch", manifest, *options).report["pending"]
+    fetched = "GW150914 True H1\nGW151226 True\nGW170104 False\n"
+    assert log.read_text() == fetched + "submit\n" * (not dry_run)
 
 
 @pytest.mark.parametrize(

@@ -58,9 +58,18 @@ def test_every_way_of_saving_gives_the_same_rows(tmp_path, content):
     assert second.options == {"time": 1126259470, "files": [f"{tmp_path}/d.h5"]}
 
 
-@pytest.mark.parametrize(("encoding", "warned"), [("cp1251", 1), ("utf-8", 0), ("utf-16", 0)])
-def test_a_guessed_code_page_is_not_kept_quiet(run, tmp_path, encoding, warned):
-    (tmp_path / "events.csv").write_text("name,event\nпервое,GW150914\n", encoding)
+@pytest.mark.parametrize(
+    ("row", "encoding", "warned"),
+    [
+        ("первое,1e9,a.h5", "cp1251", 1),
+        ("第一个事件,1e9,a.h5", "gbk", 1),
+        ("first,1e9,첫번째 자료.h5", "cp949", 1),
+        ("первое,1e9,a.h5", "utf-8", 0),
+        ("первое,1e9,a.h5", "utf-16", 0),
+    ],
+)
+def test_a_guessed_code_page_is_not_kept_quiet(run, tmp_path, row, encoding, warned):
+    (tmp_path / "events.csv").write_text(f"name,time,files\n{row}\n", encoding)
     ran = run("batch", tmp_path / "events.csv", "--dry-run", "-o", tmp_path / "out")
     assert ran.stderr.count("save the file as UTF-8") == warned
 
