@@ -1,4 +1,9 @@
-"""Print the numbers of Flanagan & Hughes, Phys. Rev. D 57, 4566 (1998), beside bbhtool's."""
+"""Print the numbers of Flanagan & Hughes, Phys. Rev. D 57, 4566 (1998), beside bbhtool's.
+
+Forecasts are averaged over angles, for equal holes. The paper gives most numbers to one or two
+figures. For a misprinted formula, "Paper" is what the printed one gives. The paper names no
+cosmology for z = 1: 4.68 Gpc is that of a flat universe of matter with H0 = 75 km/s/Mpc.
+"""
 
 import math
 from collections.abc import Iterator

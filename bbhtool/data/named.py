@@ -10,6 +10,7 @@ from bbhtool.units import SPEED_OF_LIGHT
 
 _POINTS = 6000
 
+# √(f S) is infinite below f_s, and h_m from f_m/α to α f_m. It rises as f^(∓3/2) on either side.
 # f_s (Hz), f_m (Hz), α, h_m, and the frequency (Hz) at which the power law is cut off.
 _PAPER_MODELS = {
     "fh98-initial": (40.0, 160.0, 1.4, 3.1e-22, 1e4),

@@ -1,4 +1,8 @@
-"""The file in which `survey --prior` keeps what it learned."""
+"""The file in which `survey --prior` keeps what it learned.
+
+It is HDF5, with the attributes `format`, `format_version` and `simulations`. Its datasets are
+`times` (M from the peak), up to 40 complex principal components `shapes`, and their `variances`.
+"""
 
 import hashlib
 from pathlib import Path

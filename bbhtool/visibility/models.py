@@ -1,6 +1,7 @@
 """What a binary radiates at each frequency, in the paper's model and in a modern one.
 
-Everything here is in units of the redshifted total mass, with G = c = 1.
+Everything here is in units of the redshifted total mass, with G = c = 1. At luminosity
+distance D, the mean over all angles is ρ² = 2/(5π²D²) ∫ (dE/df) / (f² S) df.
 """
 
 from collections.abc import Callable
@@ -41,7 +42,11 @@ class Emission:
 
 
 def paper_emission(binary: Binary) -> Emission:
-    """A leading-order inspiral, a flat merger of 25 bins, and a ringdown for spin 0.98."""
+    """A leading-order inspiral, a flat merger of 25 bins, and a ringdown for spin 0.98.
+
+    Simulations have since shown that equal holes radiate about 5% of their mass in all, not 13%
+    in merger and ringdown, and ring near 0.088/M. That is why this is not the default.
+    """
     merge, ring = 0.02, 0.13
     efficiency = (4 * binary.eta) ** 2
 

@@ -197,9 +197,11 @@ def test_a_sweep_writes_figures_and_can_be_repeated(run, tmp_path):
     assert again["forecasts"] == first["forecasts"]
 
 
-def test_the_manual_holds_the_papers_table():
+def test_the_papers_numbers_are_reproduced():
     script = runpy.run_path(str(ROOT / "scripts/paper.py"))
-    assert script["table"]() in (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    assert script["table"]() in (ROOT / "tests/visibility/paper_numbers.md").read_text(
+        encoding="utf-8"
+    )
     for row in script["rows"]():
         if row.where.startswith("4.") and not row.misprint:
             assert row.tool == pytest.approx(row.paper, rel=0.12 if row.where == "4.16" else 0.06)
