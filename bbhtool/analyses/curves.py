@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bbhtool.data.screening import trusted_curve
 from bbhtool.errors import InputError
 from bbhtool.io.curves import Kind, as_curve, curves_for, one_curve
 from bbhtool.io.spectra import Spectrum
@@ -43,7 +44,7 @@ def only_curve(settings: NoiseOptions) -> tuple[NoiseCurve, Records]:
         return one_curve(*_texts(settings))
     if len(settings.psd + settings.asd) > 1:
         raise InputError("This analysis is for one detector. Give one noise curve.")
-    return _curve(*series[0][:2]), []
+    return trusted_curve(_curve(*series[0][:2])), []
 
 
 def _texts(settings: NoiseOptions) -> list[list[str]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bbhtool.data.passband import without_filtered
 from bbhtool.errors import InputError
 from bbhtool.io.curves import apparent_kind, as_curve, scaled_kind
 from bbhtool.io.files import container, is_file
@@ -95,7 +96,7 @@ def _curves(path: str) -> Description | None:
 def _curve(spectrum: Spectrum, path: str) -> Description:
     kind = apparent_kind(spectrum.values) or scaled_kind(spectrum)
     curve = as_curve(spectrum, kind or "psd", path)
-    best = int(np.argmin(curve.psd))
+    best = int(np.argmin(without_filtered(curve).at(curve.frequencies)))
     return {
         "name": spectrum.label,
         "detector": spectrum.detector,

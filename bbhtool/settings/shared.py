@@ -156,8 +156,8 @@ class SimulationOptions(Settings):
     )
     radius: Given[float | str | None, str | None] = late(
         Kind(_radius, "RADIUS"),
-        "The extraction radius in M, inf to extrapolate, or an SXS group such as N3. "
-        "Default: the outermost that holds the whole signal.",
+        "The extraction radius as the file names it, inf to extrapolate, or an SXS group such "
+        "as N3. Default: the outermost that holds the whole signal.",
     )
     quantity: str | None = QUANTITY(rank=1)
     cutoff: float | None = late(
@@ -170,6 +170,11 @@ class SimulationOptions(Settings):
         FINITE,
         "Drop what comes before this retarded time in M. Default: found from the wave.",
         metavar="T",
+    )
+    code_mass: float | None = late(
+        number(1e-3, 1e6),
+        "The binary's total mass in the file's code units. Default: 1, or what the file says.",
+        metavar="M",
     )
     file_mass: float | None = FILE_MASS()
     file_distance: float | None = late(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -17,20 +18,27 @@ _LARGEST_STRETCH = 1.3
 
 
 @dataclass(frozen=True)
-class Neighbour:
-    """The nearest other member of a set."""
+class Gap:
+    """Two members of a set, and their mismatch over mass, time and phase."""
 
-    index: int
+    between: tuple[int, int]
     mismatch: float
 
+    @property
+    def midway_mismatch(self) -> float:
+        """That of a signal halfway across with either side. A match is the cosine of an angle."""
+        return float(1 - np.cos(np.arccos(np.clip(1 - self.mismatch, 0, 1)) / 2))
 
-def nearest_neighbours(
-    waves: Sequence[Waveform], curve: NoiseCurve, mass: float
-) -> list[Neighbour]:
-    """For each wave at `mass` M☉, the other that matches it best over mass, time and phase.
 
-    Only the few that look most alike round the peak are tried, so the cost grows with the set's
-    size and not with its square.
+def widest_gap(waves: Sequence[Waveform], curve: NoiseCurve, mass: float) -> Gap:
+    """The longest step that a path through all the waves must take, at `mass` solar masses.
+
+    That is the longest edge of their minimum spanning tree. A family of signals that joins them
+    crosses the gap, so its covering radius is about the gap's `midway_mismatch` or more. Nothing
+    limits it from above: the waves say nothing of what lies beside them.
+
+    Only the few pairs that look most alike round the peak are tried at each step, so the cost
+    grows with the set's size and not with its square.
     """
     shapes = np.array(
         [
@@ -39,13 +47,19 @@ def nearest_neighbours(
         ]
     )
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
-    likeness = np.abs(shapes.conj() @ shapes.T) - 2 * np.eye(len(waves))
-    found = []
-    for wave, row in zip(waves, likeness, strict=True):
-        candidates = np.argsort(-row)[: min(_CANDIDATES, len(waves) - 1)]
-        tried = [Neighbour(int(n), _mismatch(waves[n], wave, curve, mass)) for n in candidates]
-        found.append(min(tried, key=lambda neighbour: neighbour.mismatch))
-    return found
+    likeness = np.abs(shapes.conj() @ shapes.T)
+
+    @cache
+    def gap(inside: int, outside: int) -> Gap:
+        return Gap((inside, outside), _mismatch(waves[outside], waves[inside], curve, mass))
+
+    joined, steps = np.arange(len(waves)) == 0, []
+    while not joined.all():
+        pairs = np.argwhere(joined[:, None] & ~joined)
+        likeliest = pairs[np.argsort(-likeness[pairs[:, 0], pairs[:, 1]])[:_CANDIDATES]]
+        steps.append(min((gap(*pair) for pair in likeliest.tolist()), key=lambda g: g.mismatch))
+        joined[steps[-1].between[1]] = True
+    return max(steps, key=lambda step: step.mismatch)
 
 
 def _mismatch(template: Waveform, signal: Waveform, curve: NoiseCurve, mass: float) -> float:

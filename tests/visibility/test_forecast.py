@@ -205,3 +205,16 @@ def test_the_papers_numbers_are_reproduced():
     for row in script["rows"]():
         if row.where.startswith("4.") and not row.misprint:
             assert row.tool == pytest.approx(row.paper, rel=0.12 if row.where == "4.16" else 0.06)
+
+
+def test_a_measured_curve_is_not_trusted_below_its_wall(run, tmp_path):
+    """A high-pass filter at 12 Hz leaves a PSD that falls away, where there is no signal either."""
+    curve = named_curve("aligo")
+    frequencies = np.arange(0.25, 2048, 0.25)
+    wall = curve.at(np.maximum(frequencies, 12))
+    np.savetxt(tmp_path / "psd.txt", np.c_[frequencies, wall / (1 + (12 / frequencies) ** 16)])
+    binary = "visibility", "--mass", 30, "--distance", 440, "--json"
+    measured = run(*binary, "--psd", tmp_path / "psd.txt").report
+    design = run(*binary, "--band", 12, 2048).report
+    assert measured["forecasts"][0]["snr"] == pytest.approx(design["forecasts"][0]["snr"], rel=0.02)
+    assert "filtered data" in measured["warnings"][0]

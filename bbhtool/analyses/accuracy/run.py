@@ -56,7 +56,7 @@ def analyse(settings: AccuracySettings) -> Outcome:
     if len(mass) == 1 and chosen.file_mass is None:
         chosen = replace(chosen, file_mass=mass[0])  # files in seconds are compared as they are
     simulations = load_alike(settings.runs, chosen)
-    warnings = [warning for run in simulations for warning in run.warnings]
+    warnings = [*curve.warnings, *(warning for run in simulations for warning in run.warnings)]
     waves = _comparable(simulations, chosen, align, warnings)
 
     low = max(band[0], curve.band[0]) if band else measures.lowest_useful_frequency(curve)

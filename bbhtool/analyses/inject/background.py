@@ -11,6 +11,7 @@ from bbhtool.analyses.curves import curves_of
 from bbhtool.analyses.inject.settings import InjectSettings
 from bbhtool.data.conditioning import condition
 from bbhtool.data.named import MISSION_YEARS, named_curve
+from bbhtool.data.screening import trusted_curve
 from bbhtool.data.sites import find_sites
 from bbhtool.detectors.geometry import Detector, Network
 from bbhtool.errors import InputError
@@ -64,7 +65,7 @@ def _simulated(
 
     given, inputs = curves_of(options, names)
     default = named_curve("lisa" if in_space else "aligo")
-    curves = {name: given.get(name, default) for name in names}
+    curves = {name: trusted_curve(given.get(name, default)) for name in names}
     for name, curve in curves.items():
         if curve.band[0] >= rate / 2 or curve.band[1] <= 1 / duration:
             raise InputError(
@@ -81,14 +82,15 @@ def _simulated(
     words = "data with no noise" if options.no_noise else f"simulated {noise} noise"
     settings = {"detector": names, "gps_start": start, "duration": duration, "rate": rate}
     lowest = min(curve.band[0] for curve in curves.values())
-    return Background(data, curves, time, words, lowest, settings, inputs)
+    warnings = [warning for curve in curves.values() for warning in curve.warnings]
+    return Background(data, curves, time, words, lowest, settings, inputs, warnings)
 
 
 def _detectors(options: InjectSettings) -> list[str]:
     words = [word for entry in options.detector for word in entry.replace(",", " ").split()]
     if not words:
         space_curve = any(
-            isinstance(spec, str) and spec.rpartition(":")[2] in MISSION_YEARS
+            isinstance(spec, str) and spec.rpartition(":")[2].lower() in MISSION_YEARS
             for spec in options.psd
         )
         return [SPACE] if space_curve else ["H1", "L1"]
@@ -129,6 +131,8 @@ def _from_files(options: InjectSettings) -> Background:
         raise InputError(f"The files of {', '.join(data)} share no time. Give data of one stretch.")
     time = (start + end) / 2 if time is None else time
     curves, inputs = curves_of(options, list(data), options.strain)
+    curves = {name: trusted_curve(curve) for name, curve in curves.items()}
+    warnings += [warning for curve in curves.values() for warning in curve.warnings]
     lowest = [curve.band[0] for curve in curves.values()]
     for name in [name for name in data if name not in curves]:
         conditioned = condition([data[name]], time, mass=options.mass)

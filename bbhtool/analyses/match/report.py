@@ -64,9 +64,9 @@ def summary(results: Mapping[str, Any]) -> list[str]:
             )
         ]
         lines.append(
-            f"Neighbours in the set differ by a mismatch of up to {spacing['worst_mismatch']:.2g}, "
-            f"which loses at most {spacing['bits_lost']:.2g} bits and {spacing['rate_loss']:.1%} "
-            "of events."
+            f"The widest gap in the set is a mismatch of {spacing['worst_mismatch']:.2g}, worth "
+            f"{spacing['bits_lost']:.2g} bits and {spacing['rate_loss']:.1%} of events. A signal "
+            "midway across loses about a quarter of that, and one beside the set may lose more."
         )
     return lines
 

@@ -26,7 +26,7 @@ from bbhtool.series import Array, Interval, NoiseCurve, Progress
 from bbhtool.simulations.accuracy import TYPICAL_BINS
 from bbhtool.simulations.filtering import default_window, mass_range
 from bbhtool.simulations.matching import DISAGREEMENT, Filter, Fit, Halves, Profile
-from bbhtool.simulations.spacing import nearest_neighbours
+from bbhtool.simulations.spacing import widest_gap
 from bbhtool.units import SOLAR_MASS
 
 
@@ -191,21 +191,20 @@ def _consistency(halves: Halves | None) -> dict[str, Any]:
 
 
 def _spacing(matched: list[_Matched], segment: Segment) -> dict[str, Any]:
-    """The gap round the loneliest template, in the network's noise at the best mass."""
+    """The widest gap among the templates, in the network's noise at the best mass."""
     with np.errstate(divide="ignore"):
         psd = 1 / np.sum(1 / segment.psd, axis=0)
     curve = NoiseCurve("of the data", segment.grid.frequencies[1:], psd[1:])
     best = matched[0].fit
-    nearest = nearest_neighbours([one.run.waveform for one in matched], curve, best.mass)
-    loneliest = max(range(len(matched)), key=lambda index: nearest[index].mismatch)
-    worst = nearest[loneliest]
+    gap = widest_gap([one.run.waveform for one in matched], curve, best.mass)
     return {
-        "worst_mismatch": worst.mismatch,
-        "between": [matched[index].run.path for index in (loneliest, worst.index)],
+        "worst_mismatch": gap.mismatch,
+        "between": [matched[index].run.path for index in gap.between],
+        "midway_mismatch": gap.midway_mismatch,
         "bits_lost": information.bits_lost(
-            best.snr, worst.mismatch, information.TYPICAL_PARAMETERS, TYPICAL_BINS
+            best.snr, gap.mismatch, information.TYPICAL_PARAMETERS, TYPICAL_BINS
         ),
-        "rate_loss": information.rate_loss(worst.mismatch),
+        "rate_loss": information.rate_loss(gap.mismatch),
     }
 
 

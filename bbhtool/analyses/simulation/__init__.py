@@ -16,12 +16,18 @@ from bbhtool.analyses.simulation.choices import (
     choose_extractions,
     choose_modes,
 )
-from bbhtool.analyses.simulation.units import Units, choose_quantity, choose_units
+from bbhtool.analyses.simulation.units import (
+    PEAK_FREQUENCIES,
+    Units,
+    choose_code_mass,
+    choose_quantity,
+    choose_units,
+)
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
 from bbhtool.io.simulations import read_simulation
-from bbhtool.io.simulations.samples import FEWEST_SAMPLES, require_whole
-from bbhtool.io.simulations.source import Extraction, SimulationFile
+from bbhtool.io.simulations.samples import FEWEST_SAMPLES, require_whole, signal_span
+from bbhtool.io.simulations.source import Extraction, Samples, SimulationFile
 from bbhtool.simulations import conditioning
 from bbhtool.simulations.harmonics import observed
 from bbhtool.simulations.waveform import Mode, Waveform
@@ -51,7 +57,9 @@ class Simulation:
 
 def load_simulation(path: AnyPath, selection: Selection, highest_degree: int = 0) -> Simulation:
     """Read a run. `highest_degree` also keeps the other modes up to that l."""
-    source = read_simulation(path, lambda mode: selection.wants(mode, highest_degree))
+    source = read_simulation(
+        path, lambda mode: selection.wants(mode, highest_degree), selection.preference
+    )
     return _derive(str(path), source, selection, Log(str(path)))
 
 
@@ -60,7 +68,7 @@ def load_alike(paths: Sequence[AnyPath], selection: Selection) -> list[Simulatio
 
     A difference in those would otherwise count as numerical error.
     """
-    sources = [read_simulation(path, selection.wants) for path in paths]
+    sources = [read_simulation(path, selection.wants, selection.preference) for path in paths]
     shared: list[str] = []
     radii = [{key for key in source.series if isinstance(key, float)} for source in sources]
     common = set.intersection(*radii)
@@ -119,21 +127,26 @@ def _derive(path: str, source: SimulationFile, selection: Selection, log: Log) -
     extractions = choose_extractions(source, mode, selection, log)
     digest = hashlib.sha256()
     for extraction in extractions:
-        for each in sorted({mode, chosen}):
-            require_whole(source.series[extraction][each], f"{path}, mode {each},")
         for _, samples in sorted(source.series[extraction].items()):
             digest.update(samples.times.tobytes() + samples.values.tobytes())
-    at_radii = _on_one_grid(source, extractions, mode, log)
+    source = _without_padding(source, extractions, mode, log)
+    for extraction in extractions:
+        for each in sorted({mode, chosen}):
+            require_whole(source.series[extraction][each], f"{path}, mode {each},")
+    at_radii = _on_one_grid(source, extractions, mode, 1.0, log)
+    code_mass = choose_code_mass(source, at_radii[extractions[-1]][mode], selection, log)
+    if code_mass:  # the tortoise radius depends on it
+        at_radii = _on_one_grid(source, extractions, mode, code_mass, log)
     outermost = at_radii[extractions[-1]][mode]
     quantity = choose_quantity(source, outermost, selection, log)
-    units = choose_units(source, outermost, quantity, selection, log)
+    units = choose_units(source, outermost, quantity, code_mass, selection, log)
     at_radii = {
         key: {each: units.convert(wave, quantity) for each, wave in modes.items()}
         for key, modes in at_radii.items()
     }
     at_radii = _as_seen_from_afar(at_radii, source, mode, quantity, units, log)
 
-    junk_end = _junk_end(at_radii[extractions[-1]][mode], source, quantity, selection, log)
+    junk_end = _junk_end(at_radii[extractions[-1]][mode], source, quantity, units, selection, log)
     if junk_end is not None:
         at_radii = {
             key: {each: wave.between(junk_end, math.inf) for each, wave in modes.items()}
@@ -168,6 +181,7 @@ def _derive(path: str, source: SimulationFile, selection: Selection, log: Log) -
         "junk_end": junk_end,
         "cutoff": cutoff,
         "file_mass": units.mass,
+        "code_mass": code_mass,
         "metadata": source.metadata,
     }
     record = {"path": str(Path(path)), "sha256": digest.hexdigest()}
@@ -176,11 +190,27 @@ def _derive(path: str, source: SimulationFile, selection: Selection, log: Log) -
     )
 
 
-def _on_one_grid(
+def _without_padding(
     source: SimulationFile, extractions: Sequence[Extraction], mode: Mode, log: Log
+) -> SimulationFile:
+    """Every mode over the times at which `mode` is not padding."""
+    series = dict(source.series)
+    for key in extractions:
+        if span := signal_span(series[key][mode]):
+            log.choose("Dropped the zeros that pad the wave.")
+            series[key] = {
+                each: Samples(times[kept], values[kept])
+                for each, (times, values) in series[key].items()
+                for kept in [(times >= span[0]) & (times <= span[1])]
+            }
+    return replace(source, series=series)
+
+
+def _on_one_grid(
+    source: SimulationFile, extractions: Sequence[Extraction], mode: Mode, mass: float, log: Log
 ) -> dict[Extraction, Modes]:
-    """Even retarded times that all the radii cover, and a rising phase."""
-    delays = {key: _delay(source, key, mode, log) for key in extractions}
+    """Even retarded times that all the radii cover, and a rising phase. `mass` is the code's."""
+    delays = {key: _delay(source, key, mode, mass, log) for key in extractions}
     clocks = [source.series[key][mode].times - delays[key] for key in extractions]
     if not conditioning.is_even(clocks[-1]):
         log.choose("Interpolated the uneven steps onto even ones, by a cubic spline.")
@@ -208,14 +238,14 @@ def _on_one_grid(
     return at_radii
 
 
-def _delay(source: SimulationFile, radius: Extraction, mode: Mode, log: Log) -> float:
+def _delay(source: SimulationFile, radius: Extraction, mode: Mode, mass: float, log: Log) -> float:
     """What to take from the file's time to make it the retarded time t − r*."""
     if not isinstance(radius, float) or source.delay == "all" or source.seconds:
         return 0.0
     done = source.delay or ("all" if source.series[radius][mode].times[0] < 0 else "nothing")
     if done != "all":
         log.choose("Counted time as t − r*, with the tortoise radius r*.")
-    whole = conditioning.tortoise(radius)
+    whole = mass * conditioning.tortoise(radius / mass)
     return {"all": 0.0, "radius": whole - radius, "nothing": whole}[done]
 
 
@@ -246,10 +276,16 @@ def _as_seen_from_afar(
 
 
 def _junk_end(
-    wave: Waveform, source: SimulationFile, quantity: str, selection: Selection, log: Log
+    wave: Waveform,
+    source: SimulationFile,
+    quantity: str,
+    units: Units,
+    selection: Selection,
+    log: Log,
 ) -> float | None:
     end, reason = selection.junk_end, ""
     stated = source.metadata.get("relaxation_time")
+    stated = stated and stated * units.time_factor
     if end is None and stated is not None and stated < wave.peak_time:
         end, reason = stated, ", the metadata's relaxation time"
     elif end is None:
@@ -300,8 +336,14 @@ def _check(strain: Waveform, mode: Mode, units: Units, log: Log) -> None:
             f"{log.path} is not a smooth wave: it is noise, or has under three samples a cycle. "
             "Check that it is a simulation, and write it more often."
         )
+    low, high = PEAK_FREQUENCIES
     if not strain.merges:
         log.warn("the waveform stops before its merger has rung down.")
+    elif mode == (2, 2) and not units.mass and not low < strain.peak_frequency < high:
+        log.warn(
+            f"M f is {strain.peak_frequency:.2g} at the peak, where a merger has about 0.06. If "
+            "the total mass is not 1 in the code's units, give it with --code-mass."
+        )
     if mode == (2, 2) and units.calibrated and not 0.004 < height < 1:
         log.warn(
             f"r |h| / M peaks at {height:.2g}, where a merger gives about 1.6 m1 m2 / M². "

@@ -7,7 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bbhtool.errors import InputError
-from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, Extraction, Samples, SimulationFile
+from bbhtool.io.simulations.source import (
+    UNKNOWN_MODE,
+    UNNAMED,
+    Extraction,
+    Preference,
+    Samples,
+    SimulationFile,
+)
 from bbhtool.settings.shared import SimulationOptions, as_radius
 from bbhtool.simulations.waveform import Mode
 
@@ -24,12 +31,15 @@ class Selection:
 
     mode: Mode | None = None
     inclination: float | None = None  # radians
-    radius: float | str | None = None  # in M, infinity, or an SXS group such as "N3"
+    radius: float | str | None = (
+        None  # as the file names it, infinity, or an SXS group such as "N3"
+    )
     quantity: str | None = None
     cutoff: float | None = None  # M f
     junk_end: float | None = None  # retarded time in M
     file_mass: float | None = None  # solar masses, for a file in seconds
     file_distance: float | None = None  # Mpc, for a file in physical strain
+    code_mass: float | None = None  # the total, for a file in code units
     guessed_mass: float | None = None  # stands in for `file_mass`, with a warning
 
     @classmethod
@@ -44,6 +54,10 @@ class Selection:
             raise InputError("--inclination sums all modes, and --mode picks one. Give just one.")
         if self.mode and self.mode[1] == 0:
             raise InputError("A mode with m = 0 has no phase to measure. Choose another --mode.")
+
+    @property
+    def preference(self) -> Preference:
+        return Preference(self.radius if isinstance(self.radius, str) else None, self.quantity)
 
     def wants(self, mode: Mode, highest_degree: int = 0) -> bool:
         """Whether to read a mode. Those with m = 0 do not oscillate."""
@@ -114,7 +128,7 @@ def choose_extractions(
             log.choose(f"Used the group {group}, of {', '.join(groups)} (--radius).")
         return [group]
     whole = [r for r in radii if _holds_whole_signal(source.series[r][mode])]
-    if asked is None:
+    if asked is None or (asked == math.inf and source.at_infinity):
         radius = whole[-1] if whole else radii[0]
         if len(radii) > 1:
             reason = "outermost that holds the whole" if whole else "one that holds most of the"

@@ -12,6 +12,10 @@ from bbhtool.simulations.harmonics import FACE_ON
 from bbhtool.simulations.waveform import TYPICAL_PEAK_FREQUENCY, Waveform
 from bbhtool.units import MEGAPARSEC, SOLAR_MASS
 
+PEAK_FREQUENCIES = (0.033, 0.09)
+"""M f at the (2,2) strain's peak, for any masses and spins."""
+
+_PSI4_LEAD = 1.4  # psi4 peaks later, at a frequency this much higher
 # Values below this are strain at a distance; r h / M and M r psi4 are far larger.
 _PHYSICAL = 1e-10
 # No merger's M f is above this, so a faster wave is timed in seconds.
@@ -65,10 +69,40 @@ def choose_quantity(source: SimulationFile, wave: Waveform, selection: Selection
     return quantity
 
 
+def choose_code_mass(
+    source: SimulationFile, wave: Waveform, selection: Selection, log: Log
+) -> float | None:
+    """--code-mass, or else a header's mass if the wave bears it out. None where M is 1."""
+    if selection.code_mass and source.seconds:
+        raise InputError(
+            f"--code-mass is for code units, and {log.path} is in seconds. Use --file-mass."
+        )
+    mass, stated = selection.code_mass, source.stated_mass
+    if mass is None and stated and not source.seconds:
+        # A header may give a mass in solar masses above columns that are already in M.
+        low, high = PEAK_FREQUENCIES
+        if wave.merges and low < stated * wave.peak_frequency < _PSI4_LEAD * high:
+            mass = stated
+        elif not wave.merges and stated != 1:
+            log.warn(f"its header's mass of {stated:g} was not used. It may be its --code-mass.")
+    return None if mass == 1 else mass
+
+
 def choose_units(
-    source: SimulationFile, wave: Waveform, quantity: str, selection: Selection, log: Log
+    source: SimulationFile,
+    wave: Waveform,
+    quantity: str,
+    code_mass: float | None,
+    selection: Selection,
+    log: Log,
 ) -> Units:
     """Geometric units, unless the header, the size or the speed of the wave says physical."""
+    if code_mass:
+        log.choose(
+            f"Took the total mass as {code_mass:g} in the code's units, which are those of the "
+            "file's radii (--code-mass)."
+        )
+        return Units(time_factor=1 / code_mass, strain_factor=1 / code_mass)
     physical = wave.amplitude.max() < _PHYSICAL and source.layout == "plain columns"
     strong = wave.amplitude > 0.5 * wave.amplitude.max()
     fast = np.median(wave.frequency[strong]) > _FASTEST

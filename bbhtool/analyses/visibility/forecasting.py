@@ -30,7 +30,7 @@ def analyse(settings: VisibilitySettings) -> Outcome:
     emission = MODELS[model](Binary(masses[0], settings.mass_ratio, spin, spin))
 
     forecasts = [forecast(emission, mass, distance, observer) for mass in masses]
-    warnings = _coverage(forecasts, observer)
+    warnings = [*curve.warnings, *_coverage(forecasts, observer)]
     setting = f"{model} model, {_angles(observer)}"
     lines = presented.summary(forecasts, distance, curve.name)
     lines += [_silence(one, emission, observer) for one in forecasts if not one.snr][:1]

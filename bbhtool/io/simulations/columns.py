@@ -33,7 +33,7 @@ _SHORT_MODE = re.compile(r"(?:h|psi_?4)_?[{(]?(\d)[,_]?(-?\d)(?!\d)", re.IGNOREC
 _NUMBERED = re.compile(r"(?:^|\s)(?:col(?:umn)?\.?\s*)?\[?(\d+)\s*[]:=]\s*(?=[^\d\s])", re.I)
 _TIMES_RADIUS = re.compile(r"(?<![a-z])r[ _*]?m?[ _*]?(?:psi|h(?![a-z])|hoverm)|\*\s*r", re.I)
 _MASS = re.compile(
-    r"(?:(?<![\w/])M(?:_?(?:tot|total|ADM))?|(?i:(?:total|ADM)[ _-]mass))\s*[=:]\s*"
+    r"(?:(?<![\w/])M(?:_?(?:tot|total))?|(?i:total[ _-]mass))\s*[=:]\s*"
     r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 )
 _UNITS = {r"[(\[_/ ](?:s|sec|seconds?)\b": 1.0, r"[(\[_/ ]ms\b": 1e-3}

@@ -6,7 +6,7 @@ import numpy as np
 
 from bbhtool.errors import InputError
 from bbhtool.io.simulations.source import Samples
-from bbhtool.series import Array
+from bbhtool.series import Array, Interval
 
 FEWEST_SAMPLES = 16
 LARGEST_VALUE = 1e30
@@ -60,6 +60,18 @@ def join(pieces: Sequence[Samples]) -> Samples:
         times = np.concatenate([times[before], piece.times, times[after]])
         values = np.concatenate([values[before], piece.values, values[after]])
     return Samples(times, values)
+
+
+def signal_span(samples: Samples) -> Interval | None:
+    """The times between the zeros that pad a series at either end. None if it has no padding."""
+    sizes = np.abs(samples.values)
+    if not sizes.any():
+        return None
+    # Padding that has been through a Fourier transform is zero only to rounding.
+    first = int(np.argmax(sizes > 1e-14 * sizes.max()))
+    spare = int(np.argmax(sizes[::-1] > 0))
+    first, spare = (count if count > 1 else 0 for count in (first, spare))
+    return (samples.times[first], samples.times[-1 - spare]) if first or spare else None
 
 
 def require_whole(samples: Samples, where: str) -> None:

@@ -20,7 +20,7 @@ from bbhtool.injection.signal import inject
 from bbhtool.simulations.kerr import mode_frequency
 from bbhtool.simulations.matching import Filter
 from bbhtool.simulations.ringdown import LateProduct, fit_ringdown
-from bbhtool.simulations.spacing import nearest_neighbours
+from bbhtool.simulations.spacing import widest_gap
 from bbhtool.simulations.waveform import Waveform
 
 CURVE = named_curve("aligo")
@@ -118,12 +118,16 @@ def test_a_loud_ringdown_is_fitted_after_the_overtones_have_died():
     assert "overtones" in warnings[0]
 
 
-def test_spacing_finds_the_nearest_and_ignores_a_change_of_mass():
-    base = template()
-    stretched = Waveform(1.1 * base.times, base.values)
-    nearest = nearest_neighbours([base, template(spin=0.5), stretched], CURVE, 100)
-    assert [one.index for one in nearest][::2] == [2, 0]
-    assert nearest[0].mismatch < 1e-5 < 1e-3 < nearest[1].mismatch
+def test_spacing_finds_the_gap_between_two_tight_clusters():
+    """A change of mass is no gap. A spin between the two is no nearer than midway to both."""
+    low, high, midway = template(), template(spin=0.2), template(spin=0.1)
+    twins = [Waveform(1.1 * wave.times, wave.values) for wave in (low, high)]
+    assert widest_gap([low, twins[0]], CURVE, 100).mismatch < 1e-5
+    gap = widest_gap([low, high, *twins], CURVE, 100)
+    assert {index % 2 for index in gap.between} == {0, 1}
+    assert gap.mismatch == pytest.approx(widest_gap([low, high], CURVE, 100).mismatch, rel=0.2)
+    filled = widest_gap([low, high, midway], CURVE, 100)
+    assert gap.midway_mismatch < filled.mismatch < gap.mismatch / 2
 
 
 def test_the_late_product_is_the_inverse_covariance_of_the_remaining_samples(rng):

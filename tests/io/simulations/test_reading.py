@@ -332,3 +332,28 @@ def test_real_layouts(run, real_data, name, layout):
     assert layout in run("inspect", path).stdout
     # Holes of comparable mass peak at r |h| / M = 0.39, whichever code made them.
     assert load(path).waveform.amplitude.max() == pytest.approx(0.39, rel=0.07)
+
+
+@pytest.mark.parametrize("mass", [2, 0.4])
+def test_code_units_in_which_the_mass_is_not_one(tmp_path, mass):
+    """Times and r h scale as M, and psi4 as 1/M²."""
+    path = save(tmp_path / "strain.txt", mass * TIMES, mass * STRAIN)
+    assert error(load(path, code_mass=mass)) < 1e-12
+    assert "--code-mass" in load(path).warnings[0]
+    assert error(load(save(path, mass * TIMES, mass * STRAIN, header=f"M = {mass}"))) < 1e-12
+    assert error(load(save(path, TIMES, STRAIN, header="total mass = 60"))) < 1e-12
+
+    times, psi4 = waves.toolkit_psi4(100)
+    waves.save_toolkit(tmp_path / "mp_psi4.h5", {100 * mass: (mass * times, psi4 / mass**2)})
+    run = load(tmp_path / "mp_psi4.h5", code_mass=mass, radius=100.0 * mass)
+    assert error(run, 900, -500) < 3e-3
+
+
+@pytest.mark.parametrize("quantity", ["strain", "psi4"])
+def test_zeros_that_pad_a_wave_are_not_signal(tmp_path, quantity):
+    values = STRAIN if quantity == "strain" else waves.second_derivative(toy, TIMES)
+    plain = load(save(tmp_path / "a.txt", TIMES, values), quantity=quantity)
+    times = np.arange(-2900, 250, waves.STEP)
+    padded = load(save(tmp_path / "b.txt", times, np.pad(values, (4000, 200))), quantity=quantity)
+    assert padded.waveform.span == plain.waveform.span
+    assert padded.waveform.values == pytest.approx(plain.waveform.values, abs=1e-12)
