@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,3 +35,15 @@ class Outcome:
     protected: Sequence[Path] = ()  # files besides `inputs` that must not be replaced
     # A lock, which is given up once the files are written.
     held: AbstractContextManager[object] = field(default_factory=nullcontext)
+
+    def joined(self, other: "Outcome", key: str) -> "Outcome":
+        """With the result `key` of another analysis of the same event, its words and figures."""
+        return replace(
+            self,
+            results={**self.results, key: other.results[key]},
+            inputs=[*self.inputs, *(one for one in other.inputs if one not in self.inputs)],
+            warnings=[*self.warnings, *other.warnings],
+            summary=[*self.summary, *other.summary],
+            figures=[*self.figures, *other.figures],
+            tables=[*self.tables, *other.tables],
+        )

@@ -1,7 +1,7 @@
 """From files and options to whitened data: the one route for every analysis of strain."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from bbhtool.data.event import EventData
 from bbhtool.data.layout import GROUND_GRID, GROUND_READ, check_hints, hull, plan_layout
 from bbhtool.errors import InputError
 from bbhtool.io.strain import StrainSet, read_strain
-from bbhtool.series import Array, Interval, Strain
+from bbhtool.series import Array, Interval, NoiseCurve, Strain
 from bbhtool.settings.shared import StrainSettings
 
 USUAL_REACH = (GROUND_GRID[1] - GROUND_READ, GROUND_GRID[0] + GROUND_READ)
@@ -53,8 +53,12 @@ class EventStrain:
         band: Interval | None,
         cover: Interval | None = None,
         widen: bool = False,
+        fallback: Mapping[str, NoiseCurve] | None = None,
     ) -> EventData:
-        """Reads further where the signal needs it. See `condition` for `cover` and `widen`."""
+        """Reads further where the signal needs it. See `condition` for `cover` and `widen`.
+
+        `fallback` has curves for the detectors that the settings give none.
+        """
         found, reach = self.offered, plan_layout(self.rate, band, window, self.mass, cover).reach
         if hull(reach, USUAL_REACH) != USUAL_REACH:
             found = self._read(reach)
@@ -64,7 +68,7 @@ class EventStrain:
         data = condition(
             found.strains,
             self.time,
-            curves=curves,
+            curves={**(fallback or {}), **curves},
             band=band,
             window=window,
             mass=self.mass,

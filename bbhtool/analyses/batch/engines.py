@@ -1,7 +1,6 @@
 """Find the rows that are left to do, and run them here or on a cluster."""
 
 import fcntl
-import os
 import shlex
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -16,6 +15,7 @@ from bbhtool.analyses.batch.settings import Site
 from bbhtool.analyses.batch.summary import Job, summarise
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.errors import InputError
+from bbhtool.parallel import available_cores
 
 Progress = Callable[[str, float], None]
 
@@ -133,5 +133,4 @@ def _tasks(plan: cluster.Plan) -> str:
 
 
 def _default_jobs() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MOST_DEFAULT_JOBS)
+    return min(available_cores(), MOST_DEFAULT_JOBS)

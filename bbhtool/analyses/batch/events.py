@@ -18,6 +18,7 @@ from bbhtool.analyses.batch.manifest import ManifestLine
 from bbhtool.analyses.batch.rows import WORK_FOLDER, Row
 from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
 from bbhtool.analyses.function import carry_out
+from bbhtool.analyses.match.settings import MatchSettings, ModelOptions
 from bbhtool.analyses.publish import PAGE, publish, repeating
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT, check_folder
@@ -26,7 +27,7 @@ from bbhtool.settings.kinds import CURVE
 from bbhtool.settings.paths import files_of, locate
 
 # What a column can set. `reconstruct` has no option that `network` lacks.
-COLUMNS = NetworkSettings.by_key()
+COLUMNS = NetworkSettings.by_key() | ModelOptions.by_key()
 
 
 def make_rows(
@@ -54,7 +55,10 @@ def make_rows(
 
 
 def analyse(row: Row, folder: Path) -> dict[str, Any]:
-    """Run `network` on the row, or `reconstruct` if it has one detector. Returns the report."""
+    """Run `network` on the row, or `reconstruct` if it has one detector, and test its samples.
+
+    Returns the report.
+    """
     from bbhtool.analyses.event import run
 
     config, plots = row.options["config"], not row.options["no_plots"]
@@ -66,6 +70,15 @@ def analyse(row: Row, folder: Path) -> dict[str, Any]:
     except run.OneDetectorError:  # and it has no use for a direction
         settings = ReconstructSettings.from_keys(row.options, detectors=detectors)
         outcome = carry_out(run.analyse, settings)
+    if row.options.get("samples"):
+        from bbhtool.analyses.match.model import check_model
+
+        # The rows already fill the cores, and the tests always take the burst prior.
+        options = {**row.options, "jobs": 1, "method": None}
+        tested = check_model(
+            MatchSettings.from_keys(options, detectors=detectors), settings.detector
+        )
+        outcome = outcome.joined(tested, "model")
     words = settings.spelled() + ["--config", config] * bool(config)
     line = repeating(outcome.command, words, folder, plots)
     return publish(outcome, folder, plots=plots, command_line=line)

@@ -19,6 +19,8 @@ from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import Any, TypeVar
 
+from bbhtool.parallel import die_with_parent
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -129,18 +131,10 @@ def _without_main() -> Iterator[None]:
 
 def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+    threading.Thread(target=die_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         for done in count():
             pipe.send(function(pipe.recv()))
             gc.collect()  # figures are large cycles, which would pile up between collections
             if done == 0:
                 gc.freeze()  # searching the imported modules again would cost 0.2 s each time
-
-
-def _die_with_parent() -> None:
-    """An orphan would go on writing beside the next run."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)

@@ -12,6 +12,7 @@ from bbhtool.analyses.batch.manifest import encoding_warnings, read_manifest
 from bbhtool.analyses.batch.rows import SUMMARY_CSV, SUMMARY_JSON
 from bbhtool.analyses.batch.settings import BatchSettings
 from bbhtool.analyses.event.settings import NetworkOptions
+from bbhtool.analyses.match.settings import ModelOptions
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE
 from bbhtool.io.results import REPORT, check_folder, write_file
@@ -25,7 +26,7 @@ def analyse(settings: BatchSettings) -> Outcome:
     path, output, progress = Path(settings.manifest), Path(settings.output), settings.progress
     check_folder(output, [REPORT, PAGE, SUMMARY_CSV, SUMMARY_JSON], [path])
     output = output.resolve()
-    shared = {key: getattr(settings, key) for key in settings.changed(NetworkOptions)}
+    shared = {key: getattr(settings, key) for key in settings.changed(NetworkOptions, ModelOptions)}
     config, config_text = events.detectors_config(jsonable(settings.detectors), output)
     frame = {"no_plots": not settings.plots, "config": str(config) if config_text else None}
     entries = read_manifest(path)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from functools import partial
 
 from bbhtool.analyses.event.settings import NetworkOptions
+from bbhtool.analyses.match.settings import ModelOptions
 from bbhtool.errors import InputError
 from bbhtool.settings.base import FolderSettings, Given, option
 from bbhtool.settings.kinds import FILE, FLAG, Kind, choice, integer, pattern
@@ -113,12 +114,13 @@ class Site(FolderSettings):
                 )
 
 
-class BatchSettings(Site, NetworkOptions, kw_only=False):
+class BatchSettings(Site, ModelOptions, NetworkOptions, kw_only=False):
     """Run `network`, or `reconstruct` for one detector, on each row of a CSV file.
 
     MANIFEST has the columns name,time,files or name,event. Files are separated by spaces and
     found from the manifest's folder. A column named after an option of those commands sets it
-    for its row; the same option given here sets it for all other rows.
+    for its row; the same option given here sets it for all other rows. A `samples` column adds
+    the tests of `match --samples`.
 
     Results go to DIR/<name>/, with summary.csv and index.html for them all. A second run skips
     the rows that are finished and unchanged. The exit status is 1 if a row failed.

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bbhtool.analyses.batch.figure import draw_catalogue
+from bbhtool.analyses.batch.figure import draw_catalogue, draw_p_values
 from bbhtool.analyses.batch.rows import SUMMARY_CSV, SUMMARY_JSON, Record, Row
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE
@@ -31,7 +31,8 @@ FROM_REPORT = {
     "dec": "sky.dec",
     "area_90": "sky.area_90",
 }
-COLUMNS = ("name", "status", *FROM_REPORT, "detectors", "warnings", "seconds", "error")
+FROM_MODEL = ("overlap", "overlap_p", "residual_snr_90", "residual_p")  # with `samples`
+COLUMNS = ("name", "status", *FROM_REPORT, "detectors", "warnings", "seconds", "error", *FROM_MODEL)
 ON_PAGE = {
     "time": "GPS time",
     "detectors": "Detectors",
@@ -40,6 +41,8 @@ ON_PAGE = {
     "fidelity": "Fidelity",
     "truth_overlap": "Overlap with truth",
     "area_90": "90% area (deg²)",
+    "overlap_p": "Model: overlap p",
+    "residual_p": "Model: residual p",
     "warnings": "Warnings",
 }
 MOST_ON_PAGE = 5000  # rows; browsers labour over more
@@ -65,6 +68,7 @@ def numbers_of(report: Mapping[str, Any], seconds: float) -> Line:
         for key in keys.split("."):
             value = (value or {}).get(key)
         numbers[column] = value
+    numbers |= {key: (report.get("model") or {}).get(key) for key in FROM_MODEL}
     return numbers | {
         "detectors": " ".join(report["detectors"]),
         "warnings": len(report["warnings"]),
@@ -98,7 +102,7 @@ def summarise(
         "batch",
         {**counts, "failures": failures, "job": job},
         summary=[*_words(counts, done, failed), *advice],
-        figures=_figures(done),
+        figures=_figures(done) + _model_figures(done),
         files={SUMMARY_CSV: partial(_write_csv, lines), SUMMARY_JSON: partial(_write_json, lines)},
         tables=_tables(done, failed, pending),
         failed=bool(failed),
@@ -136,6 +140,15 @@ def _figures(done: Sequence[Line]) -> list[Plot]:
         return []
     caption = "How faithful each detected waveform is expected to be, with its 90% range."
     return [Plot("catalogue", caption, partial(draw_catalogue, detected))]
+
+
+def _model_figures(done: Sequence[Line]) -> list[Plot]:
+    tested = [line for line in done if line["overlap_p"] is not None]
+    caption = (
+        "The p-values of the events' samples. Models that explain the data keep them inside the "
+        "90% band or under it, and ones that do not push them above it."
+    )
+    return [Plot("model_pp", caption, partial(draw_p_values, tested))] if tested else []
 
 
 def _tables(done: Sequence[Line], failed: Sequence[Line], pending: Sequence[Line]) -> list[Table]:

@@ -57,6 +57,7 @@ def analyse(settings: MatchSettings) -> Outcome:
             "templates": rows,
             "spacing": None,
             "ringdown": None,
+            "model": None,
         }
         summary, tables, figures = [], [], []
         if matched:

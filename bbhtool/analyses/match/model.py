@@ -1,0 +1,166 @@
+"""`match --samples`: does the published model explain the data? (section VII)"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bbhtool.analyses.match import model_report
+from bbhtool.analyses.match.settings import FREEABLE, MatchSettings
+from bbhtool.analyses.outcome import Outcome
+from bbhtool.analyses.strain import EventStrain
+from bbhtool.consistency.background import SPACING, ModelBackground, run_trials
+from bbhtool.consistency.on_source import USUAL_APPROXIMANTS, OnSource, examine, span_for
+from bbhtool.consistency.samples import PosteriorSamples
+from bbhtool.consistency.waveforms import approximant_number
+from bbhtool.data.event import EventData
+from bbhtool.data.layout import GROUND_BAND, hull
+from bbhtool.data.network import as_network
+from bbhtool.detectors.described import describe_detectors
+from bbhtool.detectors.geometry import Network
+from bbhtool.errors import InputError
+from bbhtool.gaussian import norm
+from bbhtool.io.posteriors import read_samples
+from bbhtool.parallel import available_cores
+
+USUAL_REFERENCE = 20.0  # Hz
+SAME_EVENT = 1.2  # seconds: --time is good to one, and the models' time zero to a few tenths
+MOST_NOISE = 256.0  # seconds on each side of the event
+MISALIGNED = 10.0  # a gain in ln L from time and phase, where the best sample should gain about 1
+
+
+def check_model(settings: MatchSettings, detectors: Sequence[str] = ()) -> Outcome:
+    """The overlap and residual tests, on all the strain or on the `detectors` named."""
+    assert settings.samples is not None
+    file = read_samples(settings.samples)
+    warnings = list(file.warnings)
+    samples = _as_asked(file.samples, settings, warnings)
+    jobs, progress = settings.jobs or available_cores(), settings.progress
+    with threadpool_limits(1):
+        strain = EventStrain(settings, None, detectors=detectors)
+        given_time = strain.time
+        custom = describe_detectors(settings.detectors)
+        data = as_network(_whiten(strain, file.samples, settings), custom)
+        geometry = data.network or Network.at(data.surroundings.detectors, data.time, custom)
+        rng = np.random.default_rng(settings.seed)
+        event = examine(samples, data.surroundings, geometry, rng, jobs, progress)
+        background = run_trials(event, settings.trials, rng, jobs, progress)
+        warnings += _doubts(samples, event, background)
+    model = _numbers(settings.samples, event, background)
+    return Outcome(
+        "match",
+        {"best": None, "templates": [], "spacing": None, "ringdown": None, "model": model},
+        settings={"time": given_time, "analysed_band": data.surroundings.band},
+        inputs=[*data.inputs, file.record],
+        warnings=[*data.warnings, *warnings],
+        summary=model_report.summary(model),
+        tables=model_report.tables(model),
+        figures=model_report.plots(event, background),
+    )
+
+
+def _as_asked(
+    samples: PosteriorSamples, settings: MatchSettings, warnings: list[str]
+) -> PosteriorSamples:
+    """The samples under the options, with a warning for all that the file leaves open."""
+    if samples.missing:
+        warnings.append(
+            f"{settings.samples} has no {', '.join(samples.missing)}, so each sample was "
+            "maximised over that."
+        )
+    if settings.approximant and settings.approximant != samples.approximant:
+        if samples.approximant:  # whose settings would mean something else to another model
+            samples = replace(samples, flags={}, modes=())
+        samples = replace(samples, approximant=settings.approximant)
+    if samples.approximant:
+        approximant_number(samples.approximant)
+    reference = settings.reference_frequency or samples.reference_frequency
+    if not reference:
+        warnings.append(
+            f"{settings.samples} gives no reference frequency, so {USUAL_REFERENCE:g} Hz was "
+            "taken. If the analysis had another, give it with --reference-frequency."
+        )
+    samples = replace(samples, reference_frequency=reference or USUAL_REFERENCE)
+    return samples.without(*(name for each in settings.maximise for name in FREEABLE[each]))
+
+
+def _whiten(strain: EventStrain, samples: PosteriorSamples, settings: MatchSettings) -> EventData:
+    """The event and the noise for its trials, with times counted from the samples' merger."""
+    if "geocent_time" in samples.columns:
+        merger = float(np.median(samples.columns["geocent_time"]))
+        if abs(merger - strain.time) > SAME_EVENT:
+            raise InputError(
+                f"The samples in {settings.samples} are of another event: they merge at GPS "
+                f"{merger:.2f}, and the time given is {strain.time:.2f}. Check them both."
+            )
+        strain.time = merger
+    reach = min(settings.trials * SPACING[0] + 8, MOST_NOISE)
+    cover = hull((-reach, reach), span_for(samples, (settings.band or GROUND_BAND)[0]))
+    fallback = {} if settings.estimate_psd else samples.curves
+    data = strain.whiten(None, settings.band, cover, fallback=fallback)
+    if not data.layout.ground:
+        raise InputError("--samples needs the strain of ground detectors, at 64 Hz or more.")
+    return data
+
+
+def _doubts(samples: PosteriorSamples, event: OnSource, background: ModelBackground) -> list[str]:
+    warnings, trials = [], len(background.overlaps)
+    if not samples.approximant:
+        warnings.append(
+            f"The samples name no approximant. {event.model.samples.approximant} was taken, since "
+            f"they fit best with it of {', '.join(USUAL_APPROXIMANTS)}. Give theirs with "
+            "--approximant."
+        )
+    if background.stretches < trials:
+        warnings.append(
+            f"The data holds only {background.stretches} independent stretches of "
+            f"{background.spacing:.2g} s for {trials} trials. They share noise, so trust no "
+            f"p-value below about {1 / (background.stretches + 1):.2g}. Give longer files, or "
+            "lower --trials."
+        )
+    if not event.burst.detected:
+        warnings.append("The burst reconstruction detects no signal, so the tests can tell little.")
+    if event.network is None:
+        warnings.append("One detector cannot tell a residual wave from a glitch.")
+    if event.model.low_frequency > event.stretches.surroundings.band[0]:
+        warnings.append(
+            f"The model was cut to its last {-event.model.grid.start:.0f} s, from "
+            f"{event.model.low_frequency:.3g} Hz."
+        )
+    if not {"geocent_time", "phase"} <= set(samples.missing):
+        moved = event.realigned()
+        gain = moved.ln_likelihood - event.best.ln_likelihood
+        if gain > MISALIGNED and moved.ln_likelihood > 0.8 * event.burst.snr**2 / 2:
+            shift = moved.parameters["geocent_time"] - event.best.parameters["geocent_time"]
+            warnings.append(
+                f"The best sample gains {gain:.0f} in ln L when moved by {1000 * shift:+.1f} ms "
+                "and in phase. Its code may define those otherwise: check --approximant and "
+                "--reference-frequency, or add --maximise time --maximise phase."
+            )
+    return warnings
+
+
+def _numbers(source: str, event: OnSource, background: ModelBackground) -> dict[str, Any]:
+    found, samples = event.comparison, event.model.samples
+    return {
+        "overlap": found.overlap,
+        "overlap_p": background.overlap_p(found),
+        "residual_snr_90": found.residual.snr_90,
+        "residual_p": background.residual_p(found),
+        "trials": len(background.overlaps),
+        "approximant": samples.approximant,
+        "reference_frequency": samples.reference_frequency,
+        "samples": source,
+        "maximised": samples.missing,
+        "independent_stretches": background.stretches,
+        "snr": norm(event.best.whitened),
+        "ln_likelihood": event.best.ln_likelihood,
+        "best_sample": {
+            name: value
+            for name, value in event.best.parameters.items()
+            if not name.startswith(("recalib_", "log_"))
+        },
+        "background": {"overlap": background.overlaps, "residual_snr_90": background.residual_snrs},
+    }
