@@ -111,13 +111,19 @@ def curve_hdf5(path: Path) -> None:
 
 
 def curve_xml(path: Path) -> None:
-    rows = "\n".join(f"{f - 1:g} {psd:g}" for f, psd in zip(FREQUENCIES, PSD, strict=True))
+    rows = " \n".join(f"{f - 1:g} {psd:g}" for f, psd in zip(FREQUENCIES, PSD, strict=True))
     path.write_text(
         '<?xml version="1.0"?>\n<LIGO_LW><LIGO_LW Name="REAL8FrequencySeries">'
-        f'<Param Name="f0:param">1</Param><Array><Dim Scale="1">{len(PSD)}</Dim><Dim>2</Dim>'
-        f'<Stream Delimiter=" ">{rows}</Stream></Array>'
-        '<Param Name="instrument:param">H1</Param></LIGO_LW></LIGO_LW>'
+        '<Param Name="f0:param" Type="real_8">1</Param><Array Name="psd:array" Type="real_8">'
+        f'<Dim Scale="1">{len(PSD)}</Dim><Dim>2</Dim>'
+        f'<Stream Delimiter=" " Type="Local">{rows}</Stream></Array>'
+        '<Param Name="instrument:param" Type="lstring">H1</Param></LIGO_LW></LIGO_LW>'
     )
+
+
+def curve_npy(path: Path) -> None:
+    with path.open("wb") as file:
+        np.save(file, np.c_[FREQUENCIES, PSD])
 
 
 def simulation_rows() -> np.ndarray:
@@ -156,6 +162,7 @@ FORMATS = {
     "curve-text": curve_text,
     "curve-hdf5": curve_hdf5,
     "curve-xml": curve_xml,
+    "curve-npy": curve_npy,
     "simulation-text": simulation_text,
     "simulation-sxs": simulation_table("Extrapolated_N2.dir/Y_l2_m2.dat"),
     "simulation-toolkit": simulation_table("l2_m2_r100.00"),

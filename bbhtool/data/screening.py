@@ -26,8 +26,8 @@ LOUDEST_STRAIN_PSD = 1e-20
 ANTI_ALIAS = 0.7  # of the Nyquist frequency: a fall above it comes from ordinary downsampling
 NARROWEST_BAND = 0.5  # Hz, times the layout's unit
 BLOCK_BINS = 200  # enough for a variance good to a tenth
-# Ratios of PSDs: a factor of two in amplitude gets a warning, and one of ten is refused.
-MISMATCH = 4.0
+# Ratios of the data's PSD to a curve's. Real noise often lies above a design curve, seldom below.
+MISMATCH = (0.5, 4.0)
 GROSS_MISMATCH = 100.0
 
 
@@ -247,9 +247,9 @@ def _curve_warning(
 ) -> str | None:
     """Words for a curve that is far from the data's own spectrum over a fifth of the band."""
     low, high = _ratios(curve, measured, band)
-    if high > MISMATCH:
+    if high > MISMATCH[1]:
         how, effect = f"{np.sqrt(high):.3g} times above", "overstated"
-    elif low < 1 / MISMATCH:
+    elif low < MISMATCH[0]:
         how, effect = f"{1 / np.sqrt(low):.3g} times below", "understated"
     else:
         return None

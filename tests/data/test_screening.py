@@ -114,3 +114,10 @@ def test_real_data_keeps_its_band_and_a_real_curve_ends_at_its_wall(real_data):
     low, high = trusted_curve(NoiseCurve("H1", frequencies[1:], psd[1:])).band
     # GWOSC's 4 kHz files are high-passed near 8 Hz, and low-passed near 1700 Hz.
     assert 6 < low < 11 and 1600 < high < 1850
+
+
+def test_data_that_a_filters_ripple_left_under_its_curve_warns(noise):
+    """Two passes of a Chebyshev filter with 2 dB of ripple, as in gwpy's `highpass`."""
+    sections = signal.cheby1(6, 2, 15, "highpass", fs=RATE, output="sos")
+    rippled = replace(noise, values=signal.sosfiltfilt(sections, noise.values))
+    assert "understated" in condition([rippled], TIME, curves={"H1": ALIGO}).warnings[0]
