@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bbhtool.analyses.inspect import inspect as inspect
     from bbhtool.analyses.match import match as match
     from bbhtool.analyses.result import Result as Result
+    from bbhtool.analyses.search import search as search
     from bbhtool.analyses.survey import survey as survey
     from bbhtool.analyses.visibility import forecast as forecast
     from bbhtool.analyses.visibility import measure_visibility as measure_visibility
@@ -40,6 +41,7 @@ else:
         "measure_visibility": "analyses.visibility",
         "network": "analyses.event",
         "reconstruct": "analyses.event",
+        "search": "analyses.search",
         "survey": "analyses.survey",
     }
     __all__ = list(_HOMES)

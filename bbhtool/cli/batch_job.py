@@ -5,11 +5,12 @@ Job scripts in existing batch folders name this module, so it must keep its name
 
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
-from bbhtool.analyses.batch import cluster
+from bbhtool.analyses.batch import cluster, events
 from bbhtool.analyses.batch.engines import claim
-from bbhtool.analyses.batch.events import analyse
+from bbhtool.analyses.batch.rows import Analyser
 from bbhtool.analyses.batch.scheduler import GATHER
 from bbhtool.analyses.publish import publish, repeating
 from bbhtool.cli import BAD_INPUT
@@ -18,7 +19,7 @@ from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT
 
 
-def run_task(folder: Path, task: int) -> bool:
+def run_task(folder: Path, task: int, analyse: Analyser) -> bool:
     """Run a task's rows, with a line in the log for each. Returns whether any failed."""
     failed = False
     for row, record in cluster.run_task(folder, task, analyse):
@@ -41,13 +42,19 @@ def gather(folder: Path) -> bool:
     return outcome.failed
 
 
-def main(folder: str, task: str) -> int:
+def main(
+    folder: str,
+    task: str,
+    analyse: Analyser = events.analyse,
+    gather: Callable[[Path], bool] = gather,
+) -> int:
     try:
-        return int(gather(Path(folder)) if task == GATHER else run_task(Path(folder), int(task)))
+        path = Path(folder)
+        return int(gather(path) if task == GATHER else run_task(path, int(task), analyse))
     except InputError as error:
         say(f"Error: {error}", err=True)
         return BAD_INPUT
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main(sys.argv[1], sys.argv[2]))

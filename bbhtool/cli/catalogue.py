@@ -94,4 +94,14 @@ COMMANDS = {
         "required",
         runs=("network", "reconstruct"),
     ),
+    "search": CommandEntry(
+        "search",
+        "Are there any mergers in this strain, and when?",
+        [
+            "H1.hdf5 L1.hdf5 -o found",
+            "H1.lcf L1.lcf V1.lcf --start 2019-05-21T00:00 --end 2019-05-22T00:00 -o day",
+            "frames.lcf --engine slurm --rows-per-task 300 --wait -o month",
+        ],
+        runs=("network",),
+    ),
 }

@@ -64,7 +64,8 @@ def run_here(
         return summarise(rows, records, skipped, advice=["This was a dry run: no row was run."])
     step = f"Analysing {len(left)} rows"
     progress(step, 0)
-    for row, record in run_rows(left, output, analyse, jobs or _default_jobs()):
+    jobs = _default_jobs() if jobs is None else jobs
+    for row, record in run_rows(left, output, analyse, jobs):
         records[row.name] = record
         progress(step, (len(records) - skipped) / len(left))
     return summarise(rows, records, skipped)

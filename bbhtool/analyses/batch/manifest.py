@@ -14,6 +14,7 @@ from bbhtool.io.text import is_unicode, read_text
 
 DELIMITERS = ",;\t|"
 NOTE_COLUMNS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
+RESULT_COLUMNS = ("snr", "statistic", "far", "far_is_limit")  # what `search` found
 EMPTY = ("", "NA")  # R writes NA
 LONGEST_NAME = 200  # bytes; file systems allow 255
 _LAYOUT = "Its columns must include name,time,files or name,event."
@@ -123,7 +124,9 @@ def _entry(
     given = {
         column: cell
         for column, cell in zip(columns, cells, strict=False)
-        if column and column not in NOTE_COLUMNS and (cell not in EMPTY or column == "name")
+        if column
+        and column not in NOTE_COLUMNS + RESULT_COLUMNS
+        and (cell not in EMPTY or column == "name")
     }
     name = given.pop("name", "")
     if fault := _fault_of_name(name):

@@ -52,7 +52,11 @@ def run_each(
     """Each item with `function(item)`, as they finish, from up to `jobs` processes.
 
     Both must come from modules that can be imported, and not from the script that is running.
+    With `jobs` 0 they run in this process, which saves the seconds that a new one takes to import.
     """
+    if jobs == 0:
+        yield from ((item, function(item)) for item in items)
+        return
     waiting = deque(items)
     busy: dict[Any, _Worker] = {}
 

@@ -60,7 +60,7 @@ def read_strain(
             readings.append(_from_memory(spec, span))
         else:
             readings += _from_files(os.fspath(spec), request, inputs)
-    _check_channels(readings, channels)
+    check_channels(readings, channels)
     if single:
         readings = _of_one_detector(readings)
     strains, dropped = {}, {}
@@ -119,7 +119,7 @@ def _from_memory(strain: Strain, span: Interval | None) -> Reading:
     )
 
 
-def _check_channels(readings: list[Reading], channels: Sequence[str]) -> None:
+def check_channels(readings: list[Reading], channels: Sequence[str]) -> None:
     if not readings:
         raise InputError("The cache lists no file of that detector. Correct its prefix.")
     for request in channels:
