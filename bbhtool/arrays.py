@@ -30,3 +30,20 @@ def peak_position(heights: Array) -> float:
     left, middle, right = heights[top - 1 : top + 2]
     curvature = left - 2 * middle + right
     return top + (float((left - right) / (2 * curvature)) if curvature else 0.0)
+
+
+def phasor(phase: Array) -> Array:
+    """exp(−i phase) in single precision, which is many times faster than `np.exp`."""
+    if phase.dtype != np.float32:
+        turns = phase * (1 / (2 * np.pi))
+        turns -= np.rint(turns)
+        phase = turns.astype(np.float32) * np.float32(2 * np.pi)
+    result = np.empty(phase.shape, np.complex64)
+    result.real = np.cos(phase)
+    result.imag = np.sin(-phase)
+    return result
+
+
+def squared(values: Array) -> Array:
+    """|values|², without the square root."""
+    return values.real**2 + values.imag**2

@@ -107,10 +107,31 @@ def ln_evidence(gram: Array, projections: Array, variances: Array) -> Array:
     bordered[..., :count, :count] = _scaled(gram, scale) + np.eye(count)
     bordered[..., count, :count] = data.conj()
     bordered[..., count, count] = 1e300
-    factor = np.linalg.cholesky(bordered)
+    try:
+        factor = np.linalg.cholesky(bordered)
+    except np.linalg.LinAlgError:
+        root, ln_determinant = posterior_root(gram, variances)
+        fit = np.sum(np.abs(projections[..., None, :] @ root.conj()) ** 2, axis=(-1, -2))
+        return fit / 2 - _parts(projections) * ln_determinant / 2
     fit = np.sum(np.abs(factor[..., count, :count]) ** 2, axis=-1)
     pivots = np.einsum("...ii->...i", factor).real[..., :count]
     return fit / 2 - _parts(projections) * np.log(pivots).sum(axis=-1)
+
+
+def posterior_root(gram: Array, variances: Array) -> tuple[Array, Array]:
+    """R with C = R R†, and ln det(1 + A G): all that the solution needs besides the data."""
+    scale = np.sqrt(variances)
+    scaled = _scaled(gram, scale)
+    try:
+        factor = np.linalg.cholesky(scaled + np.eye(gram.shape[-1]))
+        root = np.linalg.inv(factor).conj().swapaxes(-1, -2)
+        ln_determinant = 2 * np.log(np.einsum("...ii->...i", factor).real).sum(axis=-1)
+    except np.linalg.LinAlgError:  # rounding left G a negative direction, and A magnified it
+        strengths, directions = np.linalg.eigh(scaled)
+        precisions = 1 + np.abs(strengths)
+        root = directions / np.sqrt(precisions)[..., None, :]
+        ln_determinant = np.log(precisions).sum(axis=-1)
+    return scale[..., :, None] * root, ln_determinant
 
 
 def _scaled(gram: Array, scale: Array) -> Array:

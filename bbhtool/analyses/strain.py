@@ -40,7 +40,7 @@ class EventStrain:
         check_hints(settings.band, settings.window, mass)
         self.settings, self.mass, self.single, self.detectors = settings, mass, single, detectors
         self.files, self.time, self.warnings = _locate(settings, detectors)
-        self.offered = self._read(USUAL_REACH)
+        self.offered, self.reach = self._read(USUAL_REACH), USUAL_REACH
 
     @property
     def rate(self) -> float:
@@ -54,14 +54,15 @@ class EventStrain:
         cover: Interval | None = None,
         widen: bool = False,
         fallback: Mapping[str, NoiseCurve] | None = None,
+        gate: bool = True,
     ) -> EventData:
-        """Reads further where the signal needs it. See `condition` for `cover` and `widen`.
+        """Reads further where the signal needs it. `condition` explains the options.
 
         `fallback` has curves for the detectors that the settings give none.
         """
         found, reach = self.offered, plan_layout(self.rate, band, window, self.mass, cover).reach
         if hull(reach, USUAL_REACH) != USUAL_REACH:
-            found = self._read(reach)
+            found, self.reach = self._read(reach), reach
         found = self._chosen(found)
         names = [*self.offered.strains, *self.offered.dropped]
         curves, curve_inputs = curves_of(self.settings, names, self.files)
@@ -74,6 +75,7 @@ class EventStrain:
             mass=self.mass,
             cover=cover,
             widen=widen,
+            gate=gate,
         )
         dropping = describe_dropped(found.dropped)
         return replace(
@@ -83,7 +85,11 @@ class EventStrain:
             dropped={**found.dropped, **data.dropped},
         )
 
-    def _read(self, reach: Interval) -> StrainSet:
+    def untouched(self) -> StrainSet:
+        """All that was read, with its gates and flagged times as the files have them."""
+        return self._read(self.reach, clean=False)
+
+    def _read(self, reach: Interval, clean: bool = True) -> StrainSet:
         self.settings.progress("Reading strain", 0)
         found = read_strain(
             self.files,
@@ -92,6 +98,7 @@ class EventStrain:
             gps_start=self.settings.gps_start,
             event=self.time,
             single=self.single and not self.detectors,
+            clean=clean,
             drop=True,
         )
         self.settings.progress("Reading strain", 1)

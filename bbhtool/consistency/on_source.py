@@ -7,7 +7,7 @@ import numpy as np
 
 from bbhtool.consistency.completion import FittedSample, complete
 from bbhtool.consistency.samples import PosteriorSamples
-from bbhtool.consistency.statistics import BurstFit, Comparison, compare, fit_burst
+from bbhtool.consistency.statistics import BurstEstimate, Comparison, compare, fit_burst
 from bbhtool.consistency.stretches import Stretches
 from bbhtool.consistency.waveforms import WaveformModel, time_to_merger
 from bbhtool.data.segment import Segment
@@ -32,7 +32,7 @@ class OnSource:
     model: WaveformModel  # with its approximant settled
     stretches: Stretches
     network: Network | None  # as the reconstruction takes it: None for one site
-    burst: BurstFit
+    burst: BurstEstimate
     best: FittedSample
     comparison: Comparison
 

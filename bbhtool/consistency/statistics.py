@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbhtool.data.segment import Segment
+from bbhtool.data.segment import Grid, Segment
 from bbhtool.detectors.geometry import Network
 from bbhtool.gaussian import overlap
-from bbhtool.inference.adaptive import reconstruct
+from bbhtool.inference.posterior import reconstruct
 from bbhtool.models.reconstruction import Hints
 from bbhtool.series import Array
 
@@ -15,14 +15,22 @@ DRAWS = 100
 
 
 @dataclass(frozen=True)
-class BurstFit:
+class BurstEstimate:
     """The `burst` reconstruction of some data. Spectra are whitened."""
 
     cleaned: Segment  # the data less its glitches
     estimate: Array  # (detector, frequency)
-    draws: Array  # (draw, detector, frequency)
+    draws: Array  # (draw, detector, frequency), on a `part` of the grid
+    part: Grid
     snr: float
     detected: bool
+
+    def drawn_sigmas(self) -> Array:
+        """The draws as whitened series on the data's whole grid."""
+        grid = self.cleaned.grid
+        series = np.zeros((*self.draws.shape[:-1], grid.size), np.float32)
+        series[..., grid.samples_of(self.part)] = self.part.to_sigmas(self.draws)
+        return series
 
     @property
     def snr_90(self) -> float:
@@ -35,24 +43,25 @@ class Comparison:
     """A model against the data."""
 
     overlap: float  # (5.17) with the reconstruction, with no freedom in time or phase
-    residual: BurstFit  # of what the model leaves
+    residual: BurstEstimate  # of what the model leaves
 
 
-def fit_burst(data: Segment, network: Network | None, rng: np.random.Generator) -> BurstFit:
+def fit_burst(data: Segment, network: Network | None, rng: np.random.Generator) -> BurstEstimate:
     """Reconstruct with no model of the wave. `network` is None for one detector."""
-    found = reconstruct(data, network, "burst", Hints(draws=DRAWS), rng)
-    glitches = getattr(found, "glitch_spectra", None)
-    return BurstFit(
+    found = reconstruct(data, network, "burst", Hints(draws=DRAWS, polarizations=False), rng)
+    glitches, part = found.glitch_spectra, found.signal.grid or data.grid
+    return BurstEstimate(
         data if glitches is None else plus(data, -glitches * data.weight),
         found.signal.estimate * data.weight,
-        found.signal.draws * data.weight.astype(np.float32),
+        found.signal.draws * data.weight_on(part).astype(np.float32),
+        part,
         found.snr,
         found.detected,
     )
 
 
 def compare(
-    burst: BurstFit, model: Array, network: Network | None, rng: np.random.Generator
+    burst: BurstEstimate, model: Array, network: Network | None, rng: np.random.Generator
 ) -> Comparison:
     """Test the whitened `model` on the data that `burst` was fitted to."""
     residual = fit_burst(plus(burst.cleaned, -model), network, rng)

@@ -9,7 +9,7 @@ from scipy import fft
 
 from bbhtool.arrays import find_runs
 from bbhtool.data.event import EventData
-from bbhtool.data.glitches import Glitch, describe_glitches, find_glitches, merge_glitches
+from bbhtool.data.gates import Gate, describe_gates, find_gates, merge_gates
 from bbhtool.data.layout import Layout, hull, plan_layout
 from bbhtool.data.passband import with_holes, without_filtered
 from bbhtool.data.psd import PsdEstimate, estimate_psd
@@ -40,7 +40,7 @@ class _WhitenedDetector:
     curve: NoiseCurve
     band: Interval
     valid: Interval
-    glitches: list[Glitch]
+    glitches: list[Gate]
     warnings: list[str]
 
 
@@ -54,12 +54,14 @@ def condition(
     mass: float | None = None,
     cover: Interval | None = None,
     widen: bool = False,
+    gate: bool = True,
 ) -> EventData:
     """Whiten the data around GPS `time`, with each detector's curve or its own estimated PSD.
 
-    Gaps and glitches away from the event hold zeros. `cover` (seconds from `time`) lengthens the
-    grid as far as the data goes. With `widen`, the band analysed is the default one joined with
-    `band`, for methods that apply `band` to their basis and not to the inner product.
+    Gaps hold zeros. Loud transients away from the event are left out of the PSD, and with `gate`
+    they hold zeros too, for an analysis that does not fit them. `cover` (seconds from `time`)
+    lengthens the grid as far as the data goes. With `widen`, the band analysed is the default one
+    joined with `band`, for methods that apply `band` to their basis and not to the inner product.
     """
     given = list(strains.values() if isinstance(strains, Mapping) else strains)
     names = [strain.detector for strain in given]
@@ -78,7 +80,7 @@ def condition(
     for strain in given:
         curve = (curves or {}).get(strain.detector)
         try:
-            streams.append(_whiten(strain, curve, long_grid, span, layout, wanted))
+            streams.append(_whiten(strain, curve, long_grid, span, layout, wanted, gate))
         except UnusableDetector as error:
             failures[strain.detector] = str(error)
     if not streams:
@@ -87,7 +89,7 @@ def condition(
     glitches = tuple(glitch for stream in streams for glitch in stream.glitches)
     warnings = describe_dropped(failures)
     warnings += [warning for stream in streams for warning in stream.warnings]
-    warnings += describe_glitches(glitches, time, layout.unit)
+    warnings += describe_gates(glitches, time, layout.unit)
     segment = _segment(streams, long_grid, grid)
     return EventData(
         segment,
@@ -138,6 +140,7 @@ def _whiten(
     span: Interval,
     layout: Layout,
     wanted: Interval,
+    gate: bool,
 ) -> _WhitenedDetector:
     name, unit = strain.detector, layout.unit
     values, present = resample(strain, grid, span, EDGE * unit, SHORTEST_STRETCH * unit)
@@ -163,17 +166,17 @@ def _whiten(
     passed, warnings = usable_band(strain, supplied, measured, layout, wanted)
     band, curve = passed.band, with_holes(curve, passed.holes)
 
-    usable, glitches = present, list[Glitch]()
+    usable, glitches = present, list[Gate]()
     sigmas = Whitener(grid, curve, band)(values, usable)
-    for _ in range(GLITCH_PASSES):
-        if not (found := find_glitches(name, sigmas, grid, layout.protected, unit)):
+    for _ in range(GLITCH_PASSES if gate else 1):
+        if not (found := find_gates(name, sigmas, grid, layout.protected, unit)):
             break
         glitches += found
         usable = without(usable, grid.times, [glitch.span for glitch in found])
         usable = _without_scraps(usable, grid, unit)
         if not supplied and (cleaner := measure(usable)):
             curve = with_holes(cleaner.curve, passed.holes)
-        sigmas = Whitener(grid, curve, band)(values, usable)
+        sigmas = Whitener(grid, curve, band)(values, usable if gate else present)
 
     if supplied and (variance := excess_noise(sigmas, usable, grid, band, unit)) > MOST_VARIANCE:
         warnings.append(
@@ -182,7 +185,8 @@ def _whiten(
         )
     runs = find_runs(present)
     valid = float(grid.times[runs[0][0]]), float(grid.times[runs[-1][1] - 1])
-    return _WhitenedDetector(name, sigmas, curve, band, valid, merge_glitches(glitches), warnings)
+    gates = merge_gates(glitches) if gate else []
+    return _WhitenedDetector(name, sigmas, curve, band, valid, gates, warnings)
 
 
 def _without_scraps(usable: Array, grid: Grid, unit: float) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bbhtool.data.glitches import Glitch
+from bbhtool.data.gates import Gate
 from bbhtool.data.layout import Layout
 from bbhtool.data.segment import Segment
 from bbhtool.data.sites import Correlations
@@ -25,7 +25,7 @@ class EventData:
     sites: list[tuple[int, ...]]  # the rows of `by_detector` at each
     layout: Layout
     sampling: Mapping[str, tuple[float, float]]  # GPS time of a sample, and the rate, as given
-    glitches: tuple[Glitch, ...]
+    gates: tuple[Gate, ...]
     dropped: Mapping[str, str]  # why, for each detector that was given and is not used
     warnings: tuple[str, ...]
     inputs: tuple[dict[str, Any], ...] = ()  # the report's record of where it came from

@@ -61,7 +61,9 @@ def to_grid(values: Array, start: float, rate: float, grid: Grid) -> Array:
 def from_grid(spectra: Array, grid: Grid, start: float, rate: float, count: int) -> Array:
     """`count` samples at `rate` from `start` (seconds from the reference) of the grid's spectra."""
     kept = int(np.searchsorted(grid.frequencies, rate / 2))
-    shifted = spectra[..., :kept] * grid.delay(-start)[:kept]
+    shifted = spectra[..., :kept] * grid.delay(-start)[:kept].astype(
+        np.result_type(spectra, np.complex64)
+    )
     length = grid.duration * rate
     if abs(length - round(length)) < 1e-6:
         return fft.irfft(shifted, round(length))[..., :count] * rate

@@ -7,10 +7,12 @@ from functools import cache
 import numpy as np
 
 from bbhtool.detectors.skymap import pixel_area
+from bbhtool.probability import ln_sum
 from bbhtool.series import Array
 
 FINEST_LEVEL = 12
-DOUBT = 8.0  # in ln density, for pixels 7 degrees wide
+MOST_ROUNDS = 16
+FRINGES = 6.0  # a sharpness that every map has, from the antenna patterns
 
 
 @dataclass(frozen=True)
@@ -48,17 +50,25 @@ def tile(evaluate: Callable[[Array, Array], Array], level: int) -> Pixels:
 
 
 def refine(
-    pixels: Pixels, evaluate: Callable[[Array, Array], Array], count: int, largest_share: float
+    pixels: Pixels,
+    evaluate: Callable[[Array, Array], Array],
+    count: int,
+    largest_share: float,
+    sharpness: float = 0.0,
 ) -> Pixels:
-    """Split the `count` most probable pixels, until none holds more than `largest_share`."""
-    for round_ in range(FINEST_LEVEL):
-        masses = pixels.ln_masses
-        if round_ and np.exp(masses - masses.max()).sum() > 1 / largest_share:
+    """Split `count` pixels at a time, until none may hold more than `largest_share`.
+
+    Over θ radians the ln density may fall by (`sharpness` θ)², so a large pixel's centre can miss a
+    ring that runs through it, and it gets the benefit of that doubt.
+    """
+    for round_ in range(MOST_ROUNDS):
+        areas, drop = pixel_area(pixels.levels), pixels.values[:, 0].max() - pixels.values[:, 0]
+        doubt = np.sqrt(areas) * (sharpness / 2 + FRINGES)
+        promise = np.log(areas) - np.maximum(np.sqrt(drop) - doubt, 0) ** 2
+        promise[pixels.levels >= FINEST_LEVEL] = -np.inf
+        if round_ and promise.max() < np.log(largest_share * areas @ np.exp(-drop)):
             break
-        # A large pixel's centre can miss a fringe that runs through it, so it gets the benefit
-        # of the doubt.
-        promise = masses + DOUBT / 2.0 ** (pixels.levels - 3)
-        order = np.argsort(np.where(pixels.levels < FINEST_LEVEL, -promise, np.inf), kind="stable")
+        order = np.argsort(1e-6 * drop - promise, kind="stable")
         split, kept = order[:count], order[count:]
         levels = np.repeat(pixels.levels[split] + 1, 4)
         indices = (4 * pixels.indices[split, None] + np.arange(4)).ravel()
@@ -67,3 +77,18 @@ def refine(
         new = (levels, indices, ra, dec, evaluate(ra, dec))
         pixels = Pixels(*(np.concatenate([a[kept], b]) for a, b in zip(old, new, strict=True)))
     return pixels
+
+
+def mix(tilings: list[Pixels], weights: Array) -> Pixels:
+    """The weighted mean of densities, each normalised, on the finest of their pixels."""
+    firsts = [one.indices * 4 ** (FINEST_LEVEL - one.levels.astype(np.int64)) for one in tilings]
+    starts = np.unique(np.concatenate(firsts))
+    sizes = np.diff(starts, append=12 * 4**FINEST_LEVEL)
+    levels = FINEST_LEVEL - np.rint(np.log2(sizes) / 2).astype(int)
+    parts = []
+    for one, first, weight in zip(tilings, firsts, weights, strict=True):
+        order = np.argsort(first)
+        rows = order[np.searchsorted(first[order], starts, side="right") - 1]
+        parts.append(one.values[rows, 0] - ln_sum(one.ln_masses) + np.log(weight))
+    indices = starts // sizes
+    return Pixels(levels, indices, *centres(levels, indices), ln_sum(np.array(parts), 0)[:, None])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bbhtool.arrays import squared
 from bbhtool.data.segment import Segment
 from bbhtool.detectors.geometry import Direction
 from bbhtool.inference.bands import Band
@@ -63,11 +64,17 @@ def dominant_frame(
 
     weight = np.sqrt(((rotation @ patterns.T) ** 2) @ power)
 
-    def energy(spectra: Array) -> Array:
-        return np.sum(np.abs(rotation @ spectra * weight) ** 2, axis=-1)
-
-    signal = energy(waves.estimate)
-    spread = np.mean([energy(draw - waves.estimate) for draw in waves.draws], axis=0)
+    signal = np.sum(np.abs(rotation @ waves.estimate * weight) ** 2, axis=-1)
+    weight = np.sqrt(
+        ((rotation @ patterns.T) ** 2) @ segment.weight_on(waves.grid or segment.grid) ** 2
+    )
+    offsets = np.ascontiguousarray(waves.deviations(segment.grid))
+    offsets = rotation.astype(offsets.real.dtype) @ offsets.view(offsets.real.dtype)
+    spread = (
+        squared(offsets.view(waves.draws.dtype) * weight.astype(offsets.dtype))
+        .sum(axis=-1)
+        .mean(axis=0)
+    )
     if flat_prior:
         signal = np.maximum(signal - spread, 0)
         clear = signal > SIGNIFICANCE * np.sqrt(2 * spread)

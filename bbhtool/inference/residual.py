@@ -23,13 +23,14 @@ def residual_p(
     peak: float = 0.0,
     unit: float = 1.0,
     deviations: Array | None = None,
+    part: Grid | None = None,
 ) -> float:
     """The chance that noise leaves as loud a residual, in detector `row` less a whitened `signal`.
 
     One χ² over the whole band would bury a misfit among hundreds of quiet bins. So the span is cut
     into octaves and into times around the `peak`, and the least likely tile is corrected for their
-    number. `deviations` are whitened posterior draws less their mean: their power in a tile is
-    the number of bins that the fit used up there.
+    number. `deviations` are whitened posterior draws less their mean, on the grid or a `part` of
+    it: their power in a tile is the number of bins that the fit used up there.
     """
     grid, used = segment.grid, segment.weight[row] > 0
     residual = (segment.whitened[row] - signal) * used
@@ -44,7 +45,9 @@ def residual_p(
         bins = 2 * used[octave].sum() * np.diff(edges) / grid.duration
         left = bins
         if deviations is not None:
-            left = bins - tile_energies(grid, deviations, octave, edges).mean(axis=0)
+            factor = grid.size // (part or grid).size
+            coarse = slice(-(-octave.start // factor), -(-octave.stop // factor))
+            left = bins - tile_energies(part or grid, deviations, coarse, edges).mean(axis=0)
         # Where the fit took most of a tile, what is left is too uncertain to count on.
         left = np.maximum(left, bins / 4)
         chances += list(special.chdtrc(left, energies)[left >= FEWEST_BINS])
@@ -65,7 +68,9 @@ def energy_in(grid: Grid, whitened: Array, used: Array, extent: Extent) -> tuple
 
 def tile_energies(grid: Grid, whitened: Array, frequencies: slice, edges: Array) -> Array:
     """The SNR² of a range of frequencies between successive times, along the last axis."""
-    part = whitened[..., frequencies] * grid.delay(-grid.start)[frequencies]
+    part = whitened[..., frequencies] * grid.origin[frequencies].conj().astype(
+        np.result_type(whitened, np.complex64)
+    )
     count = fft.next_fast_len(2 * max(part.shape[-1], 1))
     power = np.abs(fft.ifft(part, count, norm="ortho")) ** 2
     times = grid.start + (np.arange(count) - 0.5) * grid.duration / count

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 
 from bbhtool.inference.assess import DetectorMeasurement, Measurement
@@ -17,7 +18,10 @@ from bbhtool.series import Array, Strain
 
 DRAWN_VALUES = 2**21  # for each detector
 FEWEST_DRAWS = 50
-ROUNDING = 1e-3  # of the noise at its quietest frequency
+PACKING = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
+CHUNK = 2**15  # values
+BAND_BITS = 20  # kept of a band's limits, below their largest value
+ROUNDING = 1e-2  # of the noise at its quietest frequency
 
 
 class NamedSeries(NamedTuple):
@@ -67,11 +71,23 @@ def write_waveforms(path: Path, measurement: Measurement, draws: int | None = No
     """Every series, as gwpy's `TimeSeries.read(file, path=...)` opens it."""
     with new_hdf5(path) as file:
         for name, values, axis in waveform_series(measurement, draws):
-            packing = {"compression": "gzip", "fletcher32": True} if axis else {"compression": 1}
-            file.create_dataset(name, data=values, shuffle=True, **packing).attrs.update(axis)
+            if axis:
+                file.create_dataset(name, data=values, fletcher32=True, **PACKING).attrs.update(
+                    axis
+                )
+            else:
+                _write_draws(file, name, values)
         if found := measurement.polarizations:
             # gwpy passes every attribute of a series to its constructor, so these go on the file.
             file.attrs.update(asdict(found.direction), dominant_psi=found.dominant_psi)
+
+
+def _write_draws(file: h5py.File, name: str, draws: Array) -> None:
+    """Chunks that are never written read as zeros, and cost neither time nor room."""
+    chunks = len(draws), min(max(CHUNK // len(draws), 16), draws.shape[1])
+    dataset = file.create_dataset(name, draws.shape, float, chunks=chunks, **PACKING)
+    if len(filled := np.flatnonzero(draws.any(axis=0))):
+        dataset[:, filled[0] : filled[-1] + 1] = draws[:, filled[0] : filled[-1] + 1]
 
 
 def waveform_series(measurement: Measurement, draws: int | None = None) -> Iterator[NamedSeries]:
@@ -81,6 +97,8 @@ def waveform_series(measurement: Measurement, draws: int | None = None) -> Itera
     for name, found in measurement.detectors.items():
         strain, (low, second) = found.strain, found.frequencies[:2]
         yield NamedSeries.of(f"{name}/strain", strain.values, strain.start, strain.rate)
+        if glitch := found.glitch:
+            yield NamedSeries.of(f"{name}/glitch", glitch.values, glitch.start, glitch.rate)
         yield NamedSeries.of(f"{name}/whitened_data", found.data, *sampling)
         yield NamedSeries.of(f"{name}/whitened_residual", found.residual, *sampling)
         axis = {"x0": low, "dx": second - low, "xunit": "Hz", "unit": "1 / Hz"}
@@ -92,8 +110,8 @@ def waveform_series(measurement: Measurement, draws: int | None = None) -> Itera
         bands |= {"dominant": waves.dominant.strain, "weak": waves.weak.strain}
     for name, band in bands.items():
         yield NamedSeries.of(name, band.estimate, *sampling)
-        yield NamedSeries.of(f"{name}_lower", band.lower, *sampling)
-        yield NamedSeries.of(f"{name}_upper", band.upper, *sampling)
+        yield NamedSeries.of(f"{name}_lower", _rounded(band.lower.copy()), *sampling)
+        yield NamedSeries.of(f"{name}_upper", _rounded(band.upper.copy()), *sampling)
 
 
 def _frames(series: dict[str, Strain]) -> list[dict[str, Strain]]:
@@ -121,5 +139,15 @@ def _rounded_draws(found: DetectorMeasurement, count: int | None) -> Array:
     """In double precision, since the square of a strain underflows in single, but rounded."""
     draws = found.draws(count or max(FEWEST_DRAWS, DRAWN_VALUES // len(found.strain.values)))
     quietest = math.sqrt(found.psd.min() * found.strain.rate / 2)
-    step = 2.0 ** math.floor(math.log2(ROUNDING * quietest))
-    return np.rint(draws / step) * step + 0.0  # the sum turns -0 into 0, which packs better
+    return _rounded(draws, ROUNDING * quietest)
+
+
+def _rounded(values: Array, step: float | None = None) -> Array:
+    """In place, to a power of two under `step`, which leaves zeros in the lower bytes."""
+    step = step or np.abs(values).max() / 2**BAND_BITS or 1.0
+    step = 2.0 ** math.floor(math.log2(step))
+    values /= step
+    np.rint(values, out=values)
+    values *= step
+    values += 0.0  # turns -0 into 0, which packs better
+    return values

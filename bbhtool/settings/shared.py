@@ -37,7 +37,10 @@ NumbersField = Given[float | Sequence[float] | None, tuple[float, ...]]
 IntervalField = Given[Sequence[float] | None, tuple[float, float] | None]
 
 STRAIN = Option(kinds.STRAIN, "Strain, as series or files.", many=True, argument=True, key="files")
-TIME = Option(kinds.TIME, "GPS seconds or an ISO 8601 UTC date, within about 50 ms of the merger.")
+TIME = Option(
+    kinds.TIME,
+    "GPS seconds or an ISO 8601 UTC date, within 1 s of the merger (50 ms for a fixed window).",
+)
 GPS_START = Option(kinds.TIME, "The time of the first sample, for a file that does not say.")
 CHANNEL = Option(
     kinds.TEXT,

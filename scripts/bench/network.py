@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from bbhtool.analyses.strain import load_event
 from bbhtool.detectors.geometry import Network
-from bbhtool.inference import adaptive
+from bbhtool.inference.posterior import reconstruct
 from bbhtool.models.reconstruction import Hints
 from bbhtool.settings.shared import StrainSettings
 
@@ -40,7 +40,7 @@ def analysis_seconds(files: list[Path]) -> tuple[float, float]:
     network = Network.at(segment.detectors, TIME)
 
     def analyse() -> None:
-        adaptive.reconstruct(segment, network, "auto", Hints(), np.random.default_rng(0))
+        reconstruct(segment, network, "auto", Hints(), np.random.default_rng(0))
 
     with threadpool_limits(1):
         seconds = min(timeit.repeat(analyse, number=1, repeat=5))

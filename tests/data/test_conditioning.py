@@ -83,7 +83,7 @@ def test_lines_are_kept_in_the_psd_and_gone_from_the_data(lined):
     segment = found.segment
     assert segment.psd[0, 8 * 60] > 300 * segment.psd[0, 8 * 65]
     assert abs(segment.whitened).max() < 5.5
-    assert found.glitches == ()
+    assert found.gates == ()
 
 
 def test_neither_the_event_nor_a_glitch_biases_the_psd(noise):
@@ -92,7 +92,7 @@ def test_neither_the_event_nor_a_glitch_biases_the_psd(noise):
     ratio = found.segment.psd[0, 240:4000] / clean.segment.psd[0, 240:4000]
     assert np.median(ratio) == pytest.approx(1, abs=0.03)
     assert np.quantile(ratio, 0.99) < 1.4
-    (glitch,) = found.glitches
+    (glitch,) = found.gates
     assert glitch.time == pytest.approx(-4, abs=0.02)
     assert "A glitch in H1" in found.warnings[0]
     assert abs(near(found, -6, -2)).max() < 5
@@ -100,13 +100,13 @@ def test_neither_the_event_nor_a_glitch_biases_the_psd(noise):
 
 def test_the_time_of_a_glitch_analyses_it(noise):
     found = condition([add(noise, Blip(80), 0.02, 300)], TIME, curves=CURVES)
-    assert found.glitches == ()
+    assert found.gates == ()
     assert np.linalg.norm(near(found)) == pytest.approx(300, rel=0.02)
 
 
 @pytest.mark.parametrize(("mass", "snr"), [(15, 100), (15, 1000), (40, 3000)])
 def test_a_loud_inspiral_is_not_gated(noise, mass, snr):
-    assert condition([add(noise, Binary(mass), 0, snr)], TIME).glitches == ()
+    assert condition([add(noise, Binary(mass), 0, snr)], TIME).gates == ()
 
 
 def test_a_transient_in_two_detectors_is_flagged_as_a_possible_wave(noise):
@@ -259,7 +259,7 @@ def test_slow_data_is_scaled_and_stays_white(rng):
     loud = condition(made.data, time, curves=curves, mass=1e6)
     grid, true = loud.segment.grid, made.signal["LISA"]
     expected = to_grid(true.values, true.start - time, 0.1, grid) * loud.segment.weight
-    assert loud.glitches == ()
+    assert loud.gates == ()
     assert overlap(loud.segment.whitened - found.segment.whitened, expected) > 0.9999
 
 
@@ -282,4 +282,4 @@ def test_real_noise_left_out_of_the_psd_is_white(real_data):
 def test_the_glitch_before_gw170814_is_found(real_data):
     (path,) = real_data.glob("strain/GW170814/L-L1*.hdf5")
     found = condition(read_strain([str(path)], None).strains, 1186741861.53)
-    assert [glitch.time for glitch in found.glitches] == [pytest.approx(-5.76, abs=0.02)]
+    assert [glitch.time for glitch in found.gates] == [pytest.approx(-5.76, abs=0.02)]

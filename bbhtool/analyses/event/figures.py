@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from bbhtool.analyses.event.glitch_figure import glitch_plots
 from bbhtool.analyses.event.sky_figure import sky_plots
 from bbhtool.inference.assess import Measurement
 from bbhtool.inference.bands import Band
 from bbhtool.inference.polarization import MeasuredPolarizations
+from bbhtool.models.reconstruction import FrequencyTrack
 from bbhtool.pages import style
 from bbhtool.pages.content import Figure, Plot
 from bbhtool.pages.time_frequency import FULL_SCALE, TimeAxis, draw_energy
 from bbhtool.series import Array
 
+VISIBLE_GLITCH = 0.2  # noise sigmas
 MOST_POINTS = 4000  # in one line of a figure: several to a pixel
 
 
@@ -26,18 +29,27 @@ def event_plots(event: Measurement) -> list[Plot]:
             Plot(
                 f"waveform_{name}",
                 f"{name}: whitened data and the estimate with its 90% band, and below them what "
-                "is left when the estimate is subtracted.",
+                "is left when the estimate and any glitches are subtracted.",
                 partial(draw_waveform, event, name),
                 "Waveforms",
             ),
             Plot(
                 f"time_frequency_{name}",
-                f"{name}: energy in time and frequency, before and after the estimate is "
-                "subtracted. Noise averages 1 and seldom passes 10.",
+                f"{name}: energy in time and frequency, before and after the estimate and any "
+                "glitches are subtracted. Noise averages 1 and seldom passes 10.",
                 partial(draw_time_frequency, event, name),
                 "Waveforms",
             ),
         ]
+    if event.track:
+        caption = (
+            "The wave's mean frequency over steps that share out its SNR², with 90% ranges, in the "
+            "detector where it is loudest."
+        )
+        plots.append(
+            Plot("frequency", caption, partial(draw_frequency, event, event.track), "Waveforms")
+        )
+    plots += glitch_plots(event)
     if frame := event.polarizations:
         plots += [
             Plot(
@@ -73,6 +85,16 @@ def draw_waveform(event: Measurement, name: str) -> Figure:
     label = f"Data below {cutoff:g} Hz" if cutoff else "Data"
     _line(top, event, data, color=style.DATA_COLOUR, linewidth=0.9, label=label)
     _band(top, event, one.whitened, style.detector_colour(name), "Estimate", "90% band")
+    if np.abs(one.whitened_glitch[_shown(event)]).max() > VISIBLE_GLITCH:
+        _line(
+            top,
+            event,
+            one.whitened_glitch,
+            color=style.INK,
+            linewidth=0.9,
+            linestyle=":",
+            label="Glitch",
+        )
     if one.truth is not None:
         _line(top, event, one.truth, color=style.INK, linewidth=0.9, linestyle="--", label="Truth")
     _line(bottom, event, residual, color=style.MUTED, linewidth=0.9)
@@ -83,7 +105,7 @@ def draw_waveform(event: Measurement, name: str) -> Figure:
     axis.label(bottom)
     _title(top, event, f"{name}: SNR {one.snr:.1f}" if event.detected else name)
     figure.legend(
-        loc="lower center", borderpad=0, ncols=4, frameon=False, columnspacing=1.2, handlelength=1.5
+        loc="lower center", borderpad=0, ncols=5, frameon=False, columnspacing=1.2, handlelength=1.5
     )
     return figure
 
@@ -108,6 +130,40 @@ def draw_time_frequency(event: Measurement, name: str) -> Figure:
         for image in images:
             image.set_norm(LogNorm(1, loudest))
     figure.colorbar(images[0], cax=bar, label="Normalized energy", extend="max")
+    return figure
+
+
+def draw_frequency(event: Measurement, track: FrequencyTrack) -> Figure:
+    figure, axes = style.new_figure(margins=(0.8, 0.2, 0.55, 0.35))
+    start, end = track.edges[[0, -1]]
+    axis = TimeAxis(event.time, (start - (end - start) / 30, end + (end - start) / 10))
+    edges, colour = axis.scaled(track.edges), style.PALETTE[0]
+    axes.stairs(
+        track.upper,
+        edges,
+        baseline=track.lower,
+        fill=True,
+        color=colour,
+        alpha=0.3,
+        label="90% band",
+    )
+    axes.stairs(track.median, edges, baseline=None, color=colour, linewidth=1.3, label="Median")
+    if merger := event.reconstruction.merger:
+        ringing = merger.ringdown_frequency
+        axes.axhspan(
+            ringing.lower,
+            ringing.upper,
+            color=style.MUTED,
+            alpha=0.3,
+            linewidth=0,
+            label="Ringdown",
+        )
+        _title(
+            axes, event, f"Redshifted total mass about {merger.total_mass.median:.3g} solar masses"
+        )
+    axes.set(ylabel="Frequency [Hz]", ylim=(0, None))
+    axis.label(axes)
+    axes.legend(loc="center left", frameon=False)
     return figure
 
 

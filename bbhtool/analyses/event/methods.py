@@ -12,6 +12,11 @@ from bbhtool.data.event import EventData
 from bbhtool.data.layout import Layout
 from bbhtool.detectors.geometry import Direction
 from bbhtool.errors import InputError
+from bbhtool.inference.cleaning import without_glitches
+from bbhtool.inference.distant import RemovedGlitches
+from bbhtool.inference.features import peak_time
+from bbhtool.inference.posterior import reconstruct
+from bbhtool.inference.slides import Slides, time_slides
 from bbhtool.methods import SEARCHING
 from bbhtool.models.linear.bandpass import bandpass
 from bbhtool.models.linear.bases import DEFAULT_WAVELET, DenseBasis, require_bins
@@ -21,16 +26,17 @@ from bbhtool.models.linear.gaussian import merger_prior, own_prior
 from bbhtool.models.linear.inspiral import join_inspiral
 from bbhtool.models.linear.projection import projection
 from bbhtool.models.reconstruction import Hints, Reconstruction
+from bbhtool.models.region import FURTHEST
 from bbhtool.models.response import Response
 
-if TYPE_CHECKING:  # the searches take a while to import, and a linear fit may not need them
-    from bbhtool.inference.adaptive import Slides
+if TYPE_CHECKING:
     from bbhtool.simulations.prior import LearnedPrior
 
 MAX_DRAWN_VALUES = 2**27  # over all rows: a gigabyte
 # A survey's prior is fitted in mass, time and size, which noise can also profit from.
 SURVEY_TRIALS = 300
-LOUD_START = 25.0  # SNR² in one second
+WRONG_DIRECTION = 8.0  # ln Bayes factor
+LOUD_START = 12.0  # SNR² in the first two seconds
 
 
 def direction_of(settings: NetworkSettings) -> Direction | None:
@@ -53,11 +59,18 @@ def settle_extent(settings: NetworkSettings, layout: Layout) -> Extent:
 
 
 class Estimator:
-    """One method on one event. `warnings` grow as it runs."""
+    """One method on one event. As it runs, `warnings` grow, and glitches move from `data` to `removed`."""
 
-    def __init__(self, settings: NetworkSettings, data: EventData, known: KnownSignals) -> None:
-        self.settings, self.data, self.known = settings, data, known
-        self.rng = np.random.default_rng(settings.seed)
+    def __init__(
+        self,
+        settings: NetworkSettings,
+        data: EventData,
+        known: KnownSignals,
+        removed: RemovedGlitches,
+        rng: np.random.Generator,
+    ) -> None:
+        self.settings, self.data, self.known, self.removed = settings, data, known, removed
+        self.rng = rng
         self.draws = settings.draws or Hints.draws
         self.warnings: list[str] = []
         per_draw = (len(data.sites) + 2) * len(data.segment.grid.frequencies)
@@ -69,38 +82,77 @@ class Estimator:
         layout = data.layout
         asked = settle_extent(settings, layout)
         self.extent = choose_extent(layout, data.segment.band, asked.window, asked.band)
-        window = asked.window if settings.has_fixed_extent else settings.window
-        self.hints = Hints(window, settings.mass, direction_of(settings), self.draws)
+        direction = direction_of(settings)
+        self.hints = Hints(
+            settings.window, settings.mass, direction, self.draws, calibrations=known.calibrations
+        )
 
     def run(self) -> Reconstruction:
         settings, network = self.settings, self.data.network
         if settings.method in SEARCHING:
-            return self._search(settings.method, self.hints)
-        if network is None:
-            return self._linear(Response.alone())
-        # A linear method neither finds a direction nor tells a wave from a glitch.
-        guide = self._search("burst", replace(self.hints, draws=min(self.draws, 32)))
+            found = self._search(settings.method, self.hints)
+            self.data, self.removed = without_glitches(self.data, found, self.removed)
+            self.warnings += found.warnings
+            self._follow(found)
+            return found
+        guide = self._guide()
+        transients = guide.coherence.transients if guide.coherence and not guide.detected else ()
+        self.data, self.removed = without_glitches(self.data, guide, self.removed)
         direction = self.hints.direction or guide.direction
-        assert direction is not None and guide.coherence is not None
-        found = self._linear(Response.toward(network, direction))
-        glitch = not guide.coherence.coherent and bool(guide.coherence.transients)
-        return replace(
-            found, sky=guide.sky, coherence=guide.coherence, detected=found.detected and not glitch
+        found = self._linear(
+            Response.toward(network, direction) if network and direction else Response.alone()
+        )
+        detected = found.detected and not transients
+        return replace(found, sky=guide.sky, coherence=guide.coherence, detected=detected)
+
+    def _guide(self) -> Reconstruction:
+        """A linear method neither finds a direction nor tells a wave from a glitch."""
+        hints, (start, end) = replace(self.hints, draws=20, polarizations=False), self.extent.window
+        # A window would cut off the inspiral, which is what tells a merger from a glitch.
+        if start < FURTHEST * self.data.layout.unit and end > -FURTHEST * self.data.layout.unit:
+            guide, doubt = self._search("auto", replace(hints, window=None)), self.data.layout.doubt
+            if not guide.detected or start - doubt < self._peak(guide) < end + doubt:
+                return guide
+        return self._search("auto", replace(hints, window=(start, end)))
+
+    def _peak(self, found: Reconstruction) -> float:
+        return peak_time(
+            self.data.segment, found.signal.estimate, int(np.argmax(found.detector_snrs))
         )
 
+    def _follow(self, found: Reconstruction) -> None:
+        """Move the default window to a wave that lies away from --time."""
+        peak, (start, end) = self._peak(found), self.extent.window
+        if found.detected and not self.settings.window and abs(peak) > self.data.layout.doubt:
+            self.extent = replace(self.extent, window=(start + peak, end + peak))
+
     def starts_too_late(self, found: Reconstruction) -> bool:
-        """Whether a search found an inspiral that is already loud where the usual grid begins."""
-        settings, segment = self.settings, self.data.segment
-        grid, earliest = segment.grid, min(start for start, _ in self.data.surroundings.valid)
-        if settings.method not in SEARCHING or settings.window or settings.mass:
-            return False
-        first_second = grid.to_sigmas(found.signal.estimate * segment.weight)[:, : round(grid.rate)]
+        """Whether a search found an inspiral that began before the grid, and in the data."""
+        grid, earliest = (
+            self.data.segment.grid,
+            min(start for start, _ in self.data.surroundings.valid),
+        )
         more_data = self.data.layout.ground and earliest < grid.start - 1
-        return found.detected and more_data and np.sum(first_second**2) > LOUD_START
+        return more_data and not self.settings.mass and self._is_loud_at_start(found)
 
-    def slides(self) -> "Slides":
-        from bbhtool.inference.adaptive import time_slides
+    def check_start(self, found: Reconstruction) -> None:
+        if self._is_loud_at_start(found):
+            self.warnings.append(
+                f"The wave is already loud {-found.span[0]:.3g} s before --time, where the analysis "
+                "starts, and what came earlier is left out. Give earlier data, or a --mass."
+            )
 
+    def _is_loud_at_start(self, found: Reconstruction) -> bool:
+        segment, unit = self.data.segment, self.data.layout.unit
+        if self.settings.method not in SEARCHING or self.settings.window or not found.detected:
+            return False
+        grid, start = segment.grid, min(start for start, _ in segment.valid)
+        # A chirp is faded in where its data starts.
+        early = grid.times < start + min(2 * unit, -start / 3)
+        sigmas = grid.to_sigmas(found.signal.estimate * segment.weight)
+        return bool(np.sum(sigmas[:, early] ** 2) > LOUD_START)
+
+    def slides(self) -> Slides:
         settings, data = self.settings, self.data
         if data.network is None:
             raise InputError("--slides needs detectors at two sites or more. Leave it out.")
@@ -115,10 +167,28 @@ class Estimator:
         )
 
     def _search(self, method: str, hints: Hints) -> Reconstruction:
-        from bbhtool.inference.adaptive import reconstruct
-
-        return reconstruct(
-            self.data.segment, self.data.network, method, hints, self.rng, self.settings.progress
+        data, progress = self.data, self.settings.progress
+        found = reconstruct(data.segment, data.network, method, hints, self.rng, progress)
+        if not (hints.direction and found.coherence and found.glitches):
+            return found
+        # From a wrong direction, a wave passes for glitches in the detectors that do not fit it.
+        anywhere = replace(hints, direction=None, draws=20, polarizations=False)
+        free = reconstruct(data.segment, data.network, method, anywhere, self.rng, progress)
+        margin = max(free.ln_bayes.values()) - max(*found.ln_bayes.values(), 0)
+        if margin < WRONG_DIRECTION or not free.direction:
+            return found
+        self.warnings.append(
+            f"A wave from ra {free.direction.ra:.2f}, dec {free.direction.dec:+.2f} explains the "
+            f"data better than one from --ra and --dec (ln Bayes factor {margin:.0f})."
+        )
+        coherence = replace(found.coherence, coherent=False)
+        return replace(
+            found,
+            detected=False,
+            coherence=coherence,
+            merger=None,
+            glitches=free.glitches,
+            glitch_spectra=free.glitch_spectra,
         )
 
     def _linear(self, response: Response) -> Reconstruction:

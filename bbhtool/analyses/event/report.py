@@ -1,19 +1,19 @@
 """An event's keys in report.json, and the tables of its page."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from bbhtool.analyses.event.glitch_report import glitch_results, glitch_table
 from bbhtool.detectors.geometry import Direction
 from bbhtool.inference.assess import Measurement
 from bbhtool.inference.polarization import MeasuredPolarizations
+from bbhtool.inference.slides import Slides
+from bbhtool.models.reconstruction import FrequencyTrack, MergerFeatures
 from bbhtool.pages.content import Table
-
-if TYPE_CHECKING:
-    from bbhtool.inference.adaptive import Slides
 
 
 def event_results(
-    measurement: Measurement, given: Direction | None, slides: "Slides | None" = None
+    measurement: Measurement, given: Direction | None, slides: Slides | None = None
 ) -> dict[str, Any]:
     """`given` is the user's direction, if any."""
     found = measurement.reconstruction
@@ -24,6 +24,11 @@ def event_results(
         "bins": found.bins,
         "fidelity": asdict(found.fidelity) if measurement.detected else None,
         "span": found.span,
+        "peak_time": measurement.time + measurement.peak if measurement.detected else None,
+        "glitches": glitch_results(measurement),
+        "sampling": found.sampling and asdict(found.sampling),
+        "merger": found.merger and _merger(found.merger),
+        "frequency_track": measurement.track and _track(measurement.track),
         "ln_bayes": dict(found.ln_bayes),
         "prior_weights": dict(found.weights),
         "favoured_prior": favoured_prior(measurement) if measurement.detected else None,
@@ -32,6 +37,8 @@ def event_results(
             for name, one in measurement.detectors.items()
         },
     }
+    if found.ln_merger is not None:
+        results["ln_bayes_merger"] = found.ln_merger
     if measurement.truth_overlap is not None:
         results["truth_overlap"] = measurement.truth_overlap
     if measurement.coherent is None:
@@ -75,7 +82,9 @@ def event_tables(measurement: Measurement) -> list[Table]:
     found = measurement.reconstruction
     if found.ln_bayes:
         rows = [[name, value, found.weights.get(name, 1)] for name, value in found.ln_bayes.items()]
-        tables.append(Table("Priors", ["Prior", "ln Bayes factor over noise", "Weight"], rows))
+        tables.append(Table("Priors", ["Prior", "ln Bayes factor over no wave", "Weight"], rows))
+    if measurement.glitches:
+        tables.append(glitch_table(measurement))
     if frame := measurement.polarizations:
         rows = [
             [name, one.snr, one.sensitivity, one.measured]
@@ -101,6 +110,20 @@ def arrival_delays(measurement: Measurement) -> dict[str, float]:
     leader = {name: site.detectors[0] for site in measurement.sites for name in site.detectors}
     sites = [name for name in measurement.detectors if leader.get(name, name) == name]
     return {name: delays[sites.index(leader.get(name, name))] for name in measurement.detectors}
+
+
+def _merger(merger: MergerFeatures) -> dict[str, Any]:
+    return {
+        "total_mass": asdict(merger.total_mass),
+        "ringdown_frequency": asdict(merger.ringdown_frequency),
+        "ln_bayes": {
+            name: getattr(merger, name) for name in ("harmonics", "precession", "eccentricity")
+        },
+    }
+
+
+def _track(track: FrequencyTrack) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in asdict(track).items()}
 
 
 def _sky(measurement: Measurement, given: Direction | None) -> dict[str, Any]:

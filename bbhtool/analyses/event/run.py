@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bbhtool.analyses.event.figures import event_plots
@@ -22,6 +23,8 @@ from bbhtool.data.network import as_network
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.errors import InputError
 from bbhtool.inference.assess import Measurement, assess
+from bbhtool.inference.distant import without_distant
+from bbhtool.io.cleaned import cleaned_files
 from bbhtool.io.cross_spectra import read_cross_spectra
 from bbhtool.io.skymap import write_skymap
 from bbhtool.io.waveforms import waveform_files, waveform_series
@@ -38,7 +41,10 @@ class OneDetectorError(InputError):
 
 def analyse(asked: ReconstructSettings) -> Outcome:
     asked = with_mass(asked)
-    measurement, settings = measure_event(asked), _as_network(asked)
+    (measurement, strain), settings = _measure(asked), _as_network(asked)
+    files = _files(measurement, settings)
+    if settings.clean:
+        files |= cleaned_files(strain.untouched(), measurement, settings.format)
     data, slides = measurement.data, measurement.slides
     return Outcome(
         "network" if settings is asked else "reconstruct",
@@ -48,7 +54,7 @@ def analyse(asked: ReconstructSettings) -> Outcome:
         warnings=[*data.warnings, *event_warnings(measurement)],
         summary=event_summary(measurement, slides),
         figures=event_plots(measurement),
-        files=_files(measurement, settings),
+        files=files,
         series=partial(waveform_series, measurement, settings.draws),
         tables=event_tables(measurement),
     )
@@ -56,7 +62,10 @@ def analyse(asked: ReconstructSettings) -> Outcome:
 
 def measure_event(asked: ReconstructSettings) -> Measurement:
     """The numbers and series, before any are put into words."""
-    asked = with_mass(asked)
+    return _measure(with_mass(asked))[0]
+
+
+def _measure(asked: ReconstructSettings) -> tuple[Measurement, EventStrain]:
     settings = _as_network(asked)
     single = settings is not asked
     custom = describe_detectors(settings.detectors)
@@ -64,12 +73,13 @@ def measure_event(asked: ReconstructSettings) -> Measurement:
     strain = EventStrain(settings, settings.mass, single, settings.detector)
 
     def estimator_over(cover: Interval | None) -> Estimator:
-        data = _whiten(strain, settings, cover)
+        rng = np.random.default_rng(settings.seed)
+        data, distant = without_distant(_whiten(strain, settings, cover), rng)
         kept = {
             pair: csd for pair, csd in cross_spectra.items() if data.dropped.keys().isdisjoint(pair)
         }
         data = as_network(data, custom, kept)
-        return Estimator(settings, data, read_known(settings, data))
+        return Estimator(settings, data, read_known(settings, data), distant, rng)
 
     # Sums split over threads round differently, and a search can amplify that.
     with threadpool_limits(1):
@@ -78,14 +88,19 @@ def measure_event(asked: ReconstructSettings) -> Measurement:
         if estimator.starts_too_late(found):
             estimator = estimator_over(LONG_INSPIRAL)
             found = estimator.run()
+        estimator.check_start(found)
         data, known, method = estimator.data, estimator.known, settings.method
         data = replace(
             data,
             inputs=(*data.inputs, *cross_inputs, *known.inputs),
             warnings=(*data.warnings, *estimator.warnings),
         )
-        measurement = assess(data, method, found, estimator.extent, method in FLAT, known.truth)
-        return replace(measurement, slides=estimator.slides()) if settings.slides else measurement
+        measurement = assess(
+            data, method, found, estimator.removed, estimator.extent, method in FLAT, known.truth
+        )
+        if settings.slides:
+            measurement = replace(measurement, slides=estimator.slides())
+    return measurement, strain
 
 
 def _as_network(settings: ReconstructSettings) -> NetworkSettings:
@@ -100,7 +115,7 @@ def _whiten(strain: EventStrain, settings: NetworkSettings, cover: Interval | No
     if fixed:
         extent = settle_extent(settings, plan_layout(strain.rate, band, window, settings.mass))
         window, band = extent.window, extent.band
-    data = strain.whiten(window, band, cover, widen=fixed and not settings.own_prior)
+    data = strain.whiten(window, band, cover, widen=fixed and not settings.own_prior, gate=False)
     names, dropped = data.segment.detectors, data.dropped
     if not strain.single and len(names) == 1:
         reasons = "".join(f"{line} " for line in dropped.values())

@@ -9,8 +9,15 @@ from bbhtool.io.files import AnyPath
 from bbhtool.methods import METHODS, SEARCHING
 from bbhtool.settings import kinds, shared
 from bbhtool.settings.base import Given, Option, option
-from bbhtool.settings.kinds import FINITE, Kind, choice, integer
-from bbhtool.settings.shared import NamesField, PathField, PathsField, ReadingOptions, Strains
+from bbhtool.settings.kinds import FINITE, FLAG, Kind, choice, integer, number
+from bbhtool.settings.shared import (
+    IntervalField,
+    NamesField,
+    PathField,
+    PathsField,
+    ReadingOptions,
+    Strains,
+)
 
 if TYPE_CHECKING:
     from bbhtool.models.linear.gaussian import GaussianPrior
@@ -43,6 +50,19 @@ class MethodOptions(ReadingOptions):
         kinds.FILE,
         "For gaussian: the report of `match --ringdown`, whose remnant ends the merger's track.",
     )
+    calibration: PathsField = option(
+        kinds.FILE,
+        "An LVK envelope of calibration uncertainty. Repeatable. Default: none.",
+        many=True,
+        metavar="[H1:]FILE",
+    )
+    calibration_error: IntervalField = option(
+        number(0, 50),
+        "A flat one-sigma calibration uncertainty, for detectors with no --calibration.",
+        count=2,
+        metavar="PERCENT DEGREES",
+    )
+    clean: bool = option(FLAG, "Also write each detector's strain less its glitches.")
     truth: SignalsField = option(
         kinds.SIGNALS, "The true signal from `inject`, to report the overlap with."
     )
@@ -107,6 +127,10 @@ class ReconstructSettings(MethodOptions, shared.StrainSettings):
             raise InputError(
                 "--method gaussian needs a prior. Give --mass or --remnant for the track of a "
                 "merger, or --prior FILE from `bbhtool survey`."
+            )
+        if (self.calibration or self.calibration_error) and self.method not in SEARCHING:
+            raise InputError(
+                f"--method {self.method} takes the calibration as exact. Use auto, chirp or burst."
             )
         if self.wavelet and (self.prior or self.method not in ("projection", "gaussian")):
             raise InputError(

@@ -8,8 +8,10 @@ from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
 from bbhtool.analyses.strain import record_array
 from bbhtool.data.event import EventData
 from bbhtool.errors import InputError
+from bbhtool.io.calibration import read_calibrations
 from bbhtool.io.remnant import read_remnant
 from bbhtool.io.strain import read_strain
+from bbhtool.models.calibration import Calibration
 from bbhtool.models.linear.gaussian import MeasuredRemnant
 from bbhtool.series import Strain
 
@@ -27,6 +29,7 @@ class KnownSignals:
     inspiral: dict[str, Strain]
     learned: "LearnedPrior | None"
     remnant: MeasuredRemnant | None
+    calibrations: dict[str, Calibration]
     inputs: list[dict[str, Any]]
 
 
@@ -52,7 +55,13 @@ def read_known(settings: NetworkSettings, data: EventData) -> KnownSignals:
 
         learned, record = read_prior(settings.prior)
         inputs.append(record)
-    return KnownSignals(truth, inspiral, learned, remnant, inputs)
+    names = data.by_detector.detectors
+    calibrations, records = read_calibrations(settings.calibration, [*names, *data.dropped])
+    if settings.calibration_error:
+        calibrations = (
+            dict.fromkeys(names, Calibration.flat(*settings.calibration_error)) | calibrations
+        )
+    return KnownSignals(truth, inspiral, learned, remnant, calibrations, inputs + records)
 
 
 def _signals(

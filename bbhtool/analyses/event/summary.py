@@ -1,15 +1,13 @@
 """What was found in an event, and how far to trust it, in a few lines."""
 
-from typing import TYPE_CHECKING
-
+from bbhtool.analyses.event.glitch_report import glitch_lines, glitch_warnings
 from bbhtool.analyses.event.report import arrival_delays, favoured_prior
 from bbhtool.inference.assess import Measurement
+from bbhtool.inference.slides import Slides
 from bbhtool.methods import SEARCHING
 
-if TYPE_CHECKING:
-    from bbhtool.inference.adaptive import Slides
-
 POOR_RESIDUAL = 0.003
+SUPPORTING_SNR = 3.5  # a detector under this could hold noise alone
 CLEAR_LN_BAYES = 3.0  # odds of 20 to 1
 PRIOR_NAMES = {
     "burst": "a burst",
@@ -18,20 +16,23 @@ PRIOR_NAMES = {
 }
 
 
-def event_summary(measurement: Measurement, slides: "Slides | None" = None) -> list[str]:
+def event_summary(measurement: Measurement, slides: Slides | None = None) -> list[str]:
     """The verdict first."""
     if measurement.detected:
         lines = [
             _verdict(measurement),
             _fidelity(measurement),
             _prior(measurement),
+            _merger(measurement),
+            _support(measurement),
+            *glitch_lines(measurement),
             _residual(measurement),
             _arrivals(measurement),
             _sky(measurement),
             _polarizations(measurement),
         ]
     else:
-        lines = _not_found(measurement)
+        lines = [*_not_found(measurement), *glitch_lines(measurement)]
     if slides is not None:
         lines.append(
             f"Noise did as well in {slides.louder} of {len(slides.background)} time slides: a "
@@ -45,7 +46,7 @@ def event_summary(measurement: Measurement, slides: "Slides | None" = None) -> l
 
 def event_warnings(measurement: Measurement) -> list[str]:
     """What a reader of the series alone would take for more than it is."""
-    warnings = []
+    warnings = glitch_warnings(measurement)
     frame, null = measurement.polarizations, measurement.null
     if measurement.coherent is not None and frame is None:
         warnings.append(
@@ -62,11 +63,12 @@ def event_warnings(measurement: Measurement) -> list[str]:
 
 def _verdict(measurement: Measurement) -> str:
     snr, detectors = measurement.reconstruction.snr, measurement.detectors
+    when = f"peaking at GPS {measurement.time + measurement.peak:.3f}"
     if len(detectors) == 1:
-        return f"Found a signal with SNR {snr:.1f} in {next(iter(detectors))}."
+        return f"Found a signal with SNR {snr:.1f} in {next(iter(detectors))}, {when}."
     each = ", ".join(f"{name} {one.snr:.1f}" for name, one in detectors.items())
     kind = "a coherent signal" if measurement.coherent else "excess power"
-    return f"Found {kind} with SNR {snr:.1f} ({each})."
+    return f"Found {kind} with SNR {snr:.1f} ({each}), {when}."
 
 
 def _not_found(measurement: Measurement) -> list[str]:
@@ -135,6 +137,45 @@ def _prior(measurement: Measurement) -> str:
     return line
 
 
+def _merger(measurement: Measurement) -> str:
+    if (merger := measurement.reconstruction.merger) is None:
+        return ""
+    mass, ringing = merger.total_mass, merger.ringdown_frequency
+    kinds = {
+        "higher harmonics": merger.harmonics,
+        "precession-like modulation": merger.precession,
+        "eccentricity-like modulation": merger.eccentricity,
+    }
+    shown = [
+        f"{name} (ln Bayes factor {value:.1f})"
+        for name, value in kinds.items()
+        if value > CLEAR_LN_BAYES
+    ]
+    return (
+        f"Its redshifted total mass is about {mass.median:.3g} M☉ ({mass.lower:.3g} to "
+        f"{mass.upper:.3g}), which rings down at {ringing.median:.3g} Hz ({ringing.lower:.3g} to "
+        f"{ringing.upper:.3g}). "
+        + (f"It shows {_listed(shown)}." if shown else "No harmonics or modulation stand out.")
+    )
+
+
+def _support(measurement: Measurement) -> str:
+    """How far a signal rests on its shape, where no second site confirms it."""
+    found = measurement.reconstruction
+    if len(found.detector_snrs) > 1:
+        heard = [name for name, one in measurement.detectors.items() if one.snr > SUPPORTING_SNR]
+        if len(heard) != 1 or measurement.method not in SEARCHING:
+            return ""
+        return f"Only {heard[0]} supports it: the others are too weak here to confirm or deny it."
+    alone = "One site alone cannot tell a wave from a glitch"
+    if found.ln_merger is None:
+        return f"{alone}."
+    odds = f"ln Bayes factor {found.ln_merger:.1f} for a chirp over glitches"
+    if found.ln_merger > CLEAR_LN_BAYES:
+        return f"{alone}, except by its shape, and this looks like a merger ({odds})."
+    return f"{alone}, and this could be a glitch ({odds})."
+
+
 def _poor_residuals(measurement: Measurement) -> dict[str, float]:
     chances = {name: one.residual_p for name, one in measurement.detectors.items()}
     return {name: p for name, p in chances.items() if p < POOR_RESIDUAL}
@@ -147,7 +188,7 @@ def _residual(measurement: Measurement) -> str:
     cause = (
         "there is power that a chirp does not explain. Try --method auto"
         if measurement.method == "chirp"
-        else "part of the signal was missed, or a glitch overlaps it"
+        else "part of the signal or of a glitch was missed"
     )
     return (
         f"The residual does not look like noise in {_listed(list(poor))} "
@@ -158,9 +199,7 @@ def _residual(measurement: Measurement) -> str:
 def _arrivals(measurement: Measurement) -> str:
     delays = arrival_delays(measurement)
     if not delays:
-        return "One site alone cannot tell a wave from a glitch." * (
-            len(measurement.detectors) == 1
-        )
+        return ""
     first = min(delays, key=lambda name: delays[name])
     later = [
         f"{name} {1e3 * (delay - delays[first]):.1f} ms later"

@@ -97,7 +97,7 @@ def _usual(model: Mapping[str, Any], key: str) -> list[float]:
 def _draw_bands(event: OnSource, background: ModelBackground) -> Figure:
     grid, shown = event.model.grid, background.shown
     figure, panels = _panels(event, shown)
-    draws = grid.to_sigmas(event.burst.draws)[..., shown]
+    draws = event.burst.drawn_sigmas()[..., shown]
     best = grid.to_sigmas(event.best.whitened)[:, shown]
     for row, (name, axes) in enumerate(zip(event.model.detectors, panels, strict=True)):
         times, colour = grid.times[shown], style.detector_colour(name)
@@ -118,7 +118,7 @@ def _draw_residual(event: OnSource, background: ModelBackground) -> Figure:
     power = np.cumsum(np.sum(np.abs(event.best.whitened) ** 2, axis=0))
     cutoff = 50 * np.ceil(1.3 * np.interp(0.99 * power[-1], power, grid.frequencies) / 50)
     data = grid.to_sigmas(residual.cleaned.whitened * (grid.frequencies < cutoff))[:, shown]
-    draws = grid.to_sigmas(residual.draws)[..., shown]
+    draws = residual.drawn_sigmas()[..., shown]
     for row, (name, axes) in enumerate(zip(event.model.detectors, panels, strict=True)):
         times, label = grid.times[shown], f"Residual below {cutoff:g} Hz"
         axes.plot(times, data[row], color=style.DATA_COLOUR, linewidth=0.6, label=label, zorder=1)

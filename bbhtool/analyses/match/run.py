@@ -19,7 +19,7 @@ from bbhtool.data.network import as_network
 from bbhtool.data.segment import Segment
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.gaussian import overlap
-from bbhtool.inference import adaptive
+from bbhtool.inference.posterior import reconstruct
 from bbhtool.inference.residual import residual_p
 from bbhtool.models.reconstruction import Hints, Reconstruction
 from bbhtool.series import Array, Interval, NoiseCurve, Progress
@@ -46,9 +46,9 @@ def analyse(settings: MatchSettings) -> Outcome:
     with threadpool_limits(1):
         data = as_network(load_event(settings, mass), describe_detectors(settings.detectors))
         segment = data.segment
-        hints = Hints(window=window, mass=mass, draws=20)
+        hints = Hints(window=window, mass=mass, draws=20, polarizations=False)
         rng = np.random.default_rng(settings.seed)
-        free = adaptive.reconstruct(segment, data.network, settings.method, hints, rng, progress)
+        free = reconstruct(segment, data.network, settings.method, hints, rng, progress)
         warnings = [*data.warnings, *(w for run in runs for w in run.warnings)]
         matched = _filter_all(runs, data, mass, window, progress, warnings)
         rows = [_row(one, data, free) for one in matched]

@@ -5,7 +5,7 @@ from segments import GRID, at_snr, holding, pulse, silent
 
 from bbhtool.errors import InputError
 from bbhtool.gaussian import inner, norm, overlap
-from bbhtool.inference.bands import band_of
+from bbhtool.inference.bands import band_limits
 from bbhtool.inference.residual import residual_p
 from bbhtool.models.fidelity import flat_prior_fidelity
 from bbhtool.models.linear.bandpass import bandpass
@@ -108,8 +108,8 @@ def test_the_band_holds_the_truth_nine_times_in_ten(trials):
     inside = []
     for _, found in results[:150]:
         draws = GRID.to_sigmas(found.signal.draws[:, 0] * WEIGHT)[:, window]
-        band = band_of(draws.mean(axis=0), draws)
-        inside.append((band.lower < expected) & (expected < band.upper))
+        lower, upper = band_limits(draws)
+        inside.append((lower < expected) & (expected < upper))
     assert np.mean(inside) == pytest.approx(0.9, abs=0.015)
 
 

@@ -1,1 +1,0 @@
-"""The `burst` prior: a cluster of wavelets, averaged over their number and shapes."""

@@ -1,1 +1,0 @@
-"""The `chirp` prior: a carrier times a free, slowly varying complex modulation."""

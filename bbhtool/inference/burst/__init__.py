@@ -1,0 +1,1 @@
+"""Find a burst, and sample its posterior."""

@@ -1,0 +1,180 @@
+"""The posterior of a burst: sampled wavelets, the faint ones around them, and the sky."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bbhtool import gaussian
+from bbhtool.arrays import phasor, squared
+from bbhtool.detectors.geometry import Direction
+from bbhtool.gaussian import correlate
+from bbhtool.inference.burst.chains import Chains
+from bbhtool.inference.likelihood import NetworkLikelihood
+from bbhtool.inference.pursuit import WaveletFit
+from bbhtool.inference.sky.posterior import SkyPosterior, SkyPrior
+from bbhtool.inference.source import SourceResponse
+from bbhtool.inference.wave import Setting
+from bbhtool.models import faint, wavelets
+from bbhtool.models.burst import BurstPrior
+from bbhtool.models.wavelets import FREQUENCY, TIME, VARIANCE
+from bbhtool.probability import bulk, complex_normal, ln_sum, resample
+from bbhtool.series import Array, Interval
+
+CHAINS, STEPS, MOST_RUNS = 24, 150, 3
+ENOUGH = 36
+WEAK = 0.0  # ln Z under which there is no wave to measure, and a short run will do
+SHAPES = 40
+FAINT_PER_WAVELET, FAINT_RANGE = 8, (16, 32)
+HEADROOM = 1.3  # in frequency: for a wavelet to move up, and again for its tail
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """One sample of the wavelets, with the faint ones last."""
+
+    wavelets: Array
+    fitted: int
+    basis: Array
+    grams: Array  # (detector, wavelet, wavelet)
+    energies: Array  # (detector, wavelet)
+
+
+class BurstPosterior:
+    """A `WavePosterior`."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        prior: BurstPrior,
+        sky_prior: SkyPrior,
+        data: NetworkLikelihood,
+        response: SourceResponse,
+        fit: WaveletFit,
+        sky: SkyPosterior | None,
+    ) -> None:
+        self.setting, self.sky_prior, self.response, self.given_sky = (
+            setting,
+            sky_prior,
+            response,
+            sky,
+        )
+        self.rng, region = setting.rng, setting.region
+        spans = wavelets.spans(fit.wavelets, region.band[0], 2.0)
+        start, end = region.padded((float(spans.min()), float(spans.max())), 1.5)
+        start = max(start - (end - start) / 4, region.limits[0] - region.tolerance)
+        frequencies = np.exp(fit.wavelets[:, FREQUENCY])
+        top = HEADROOM**2 * max(frequencies.max(), self._highest(data, fit))
+        self.data = data.crop((start, end), top)
+        self.extent: tuple[Interval, Interval] = (
+            region.padded((start, end)),
+            (region.band[0], min(1.2 * top, region.band[1])),
+        )
+        inner = (
+            max(prior.times[0], start + region.tolerance / 2),
+            min(prior.times[1], end - region.tolerance / 2),
+        )
+        times = fit.wavelets[:, TIME]
+        inner = min(inner[0], times.min()), max(inner[1], times.max())
+        self.prior = replace(prior, times=inner, highest=top / HEADROOM)
+
+        stream = self.data.collapse(response, sky_prior.waveforms)
+        chains = Chains(stream, self.prior, [fit.wavelets] * CHAINS, self.rng)
+        weak = fit.ln_evidence < WEAK
+        for run in range(1 if weak else MOST_RUNS):
+            states, self.effective_samples = chains.run(STEPS // 4 if weak else STEPS * (1 + run))
+            if self.converged:
+                break
+        count = SHAPES // 4 if weak else SHAPES
+        self.shapes = [
+            self._with_faint(states[row]) for row in self.rng.permutation(len(states))[:count]
+        ]
+        self.levels = faint.LEVELS[resample(self._ln_level_posterior(), count, self.rng)]
+
+    def _highest(self, data: NetworkLikelihood, fit: WaveletFit) -> float:
+        spread = squared(fit.amplitudes @ wavelets.spectra(fit.wavelets, data.frequencies))
+        spread = spread.sum(axis=0) * (squared(self.response.gains[:, 0]) @ data.power)
+        return bulk(data.frequencies, spread, min(0.01, 0.5 / max(spread.sum(), 1)))[1]
+
+    @property
+    def converged(self) -> bool:
+        return self.effective_samples >= ENOUGH
+
+    def _with_faint(self, state: Array) -> _Shape:
+        data, count = self.data, int(np.clip(FAINT_PER_WAVELET * len(state), *FAINT_RANGE))
+        both = np.vstack([state, faint.draw(state, count, self.prior, self.rng)])
+        basis = wavelets.spectra(both, data.frequencies).astype(data.matched.dtype, copy=False)
+        grams = np.array([data.alone(row).gram(basis) for row in range(len(data))])
+        return _Shape(both, len(state), basis, grams, data.power @ squared(basis).T)
+
+    def _equations(
+        self, shape: _Shape, response: SourceResponse, levels: Array
+    ) -> tuple[Array, Array, Array]:
+        """G, b, and A for each of `levels`. Faint wavelets always have both polarizations."""
+        gains = response.gains[:, : 2 if len(self.data) > 1 else 1]
+        size = gains.shape[1] * len(shape.wavelets)
+        gram = np.einsum(
+            "dp,dq,dij->piqj", gains.conj(), gains, shape.grams, optimize=True
+        ).reshape(size, size)
+        heard = correlate(shape.basis, self.data.matched * self.data.shifts(-response.delays))
+        used = squared(gains[:, : self.sky_prior.waveforms]).sum(axis=-1)
+        variances = np.exp(shape.wavelets[:, VARIANCE]) / (used @ shape.energies + 1e-30)
+        is_faint = np.arange(len(variances)) >= shape.fitted
+        first = variances * np.where(is_faint, levels[:, None], 1)
+        second = first * (is_faint | (self.sky_prior.waveforms > 1))
+        return gram, (heard @ gains.conj()).T.ravel(), np.hstack([first, second])[:, :size]
+
+    def _ln_level_posterior(self) -> Array:
+        ln_evidences = []
+        for shape in self.shapes[:12]:
+            gram, projections, variances = self._equations(shape, self.response, faint.LEVELS)
+            found = gaussian.ln_evidence(gram, np.tile(projections, (len(variances), 1)), variances)
+            ln_evidences.append(found - found[0])
+        return ln_sum(np.array(ln_evidences), 0) + faint.ln_level_prior("wave")
+
+    def _amplitudes(self, index: int, response: SourceResponse, count: int) -> Array:
+        """The mean and `count` draws (1 + count, waveform, wavelet) for one shape."""
+        shape = self.shapes[index]
+        gram, projections, variances = self._equations(
+            shape, response, self.levels[index : index + 1]
+        )
+        root = gaussian.posterior_root(gram, variances[0])[0]
+        units = np.vstack([np.zeros(len(root)), complex_normal(self.rng, count, len(root))])
+        found = ((projections @ root.conj() + units) @ root.T).reshape(
+            count + 1, -1, len(shape.wavelets)
+        )
+        return np.pad(found, ((0, 0), (0, 2 - found.shape[1]), (0, 0))).astype(np.complex64)
+
+    @cached_property
+    def sky(self) -> SkyPosterior:
+        if self.given_sky is not None:
+            return self.given_sky
+        draws = [
+            self._amplitudes(row, self.response, 2)[1:] @ one.basis
+            for row, one in enumerate(self.shapes)
+        ]
+        return self.sky_prior.of_draws(self.data, np.concatenate(draws), self.response)
+
+    def draw(
+        self, count: int, frequencies: Array, toward: Direction | None = None
+    ) -> tuple[Array, Array, Array]:
+        shapes = min(len(self.shapes), count if toward is None else max(count // 8, 1))
+        responses = (
+            self.sky.draw(shapes, self.rng)
+            if toward is None
+            else self.sky.draw_toward(toward, shapes, self.rng)
+        )
+        seen = responses if toward is None else responses.at_centre(toward.psi)
+        mean = np.zeros((seen.gains.shape[1], len(frequencies)), complex)
+        draws = np.empty((count, *mean.shape), np.complex64)
+        for row in range(shapes):
+            slots = draws[row::shapes]
+            mixing = seen.gains[row].astype(np.complex64) @ self._amplitudes(
+                row, responses[row], len(slots)
+            )
+            basis = wavelets.spectra(self.shapes[row].wavelets, frequencies)
+            spectra = (mixing.reshape(-1, len(basis)) @ basis).reshape(len(mixing), *mean.shape)
+            spectra *= phasor(2 * np.pi * np.outer(seen.delays[row], frequencies))
+            mean += spectra[0] / shapes
+            slots[...] = spectra[1:]
+        return mean, draws, seen.delays[np.arange(count) % shapes]

@@ -1,0 +1,1 @@
+"""Find a chirp, and sample its posterior."""

@@ -1,0 +1,69 @@
+"""Warnings for a fit that presses against an edge of its prior, or that did not converge."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bbhtool.inference.evidence import BURST, CHIRP, Evidence
+from bbhtool.inference.glitches import Glitches
+from bbhtool.inference.hypotheses import Fitter
+from bbhtool.models.chirp.population import FAMILY, ChirpPrior
+from bbhtool.models.reconstruction import MergerFeatures, Sampling
+from bbhtool.models.region import Region
+
+NEAR_EDGE = 1.06  # in mass
+
+
+def fit_warnings(
+    fitter: Fitter, found: Evidence, glitches: Glitches, names: tuple[str, ...], sampling: Sampling
+) -> Iterator[str]:
+    for name, fit in zip(names, glitches, strict=True):
+        if len(fit) >= fitter.glitch.prior.most_wavelets:
+            yield (
+                f"The glitches of {name} took all the {len(fit)} wavelets allowed, so some of them "
+                "is left in the data. Trust nothing near them."
+            )
+    if not found.detected:
+        return
+    if (
+        max(found.weights, key=found.weights.__getitem__) != CHIRP
+        and found.wavelets >= fitter.burst_prior.most_wavelets
+    ):
+        yield f"The {BURST} took all the {found.wavelets} wavelets allowed, so some of it is missed."
+    if not sampling.converged:
+        yield (
+            f"The sampler gave up with {sampling.effective_samples:.0f} effective samples, so the "
+            "error bars and Bayes factors are rough. See whether another --seed agrees."
+        )
+
+
+def time_warnings(region: Region, peak: float) -> Iterator[str]:
+    start, end = region.peak_times
+    if (
+        region.window is None
+        and not start + region.tolerance / 2 < peak < end - region.tolerance / 2
+    ):
+        yield (
+            f"The wave peaks {peak:+.3g} s from --time, at the edge of where it is looked for, "
+            "and may go on beyond. Give a --time nearer to it."
+        )
+
+
+def mass_warnings(region: Region, merger: MergerFeatures) -> Iterator[str]:
+    mass, (light, heavy) = merger.total_mass, ChirpPrior(region).masses
+    family = np.multiply(FAMILY, region.stretch)
+    if mass.lower < light * NEAR_EDGE or mass.upper > heavy / NEAR_EDGE:
+        remedy = "Correct or leave out --mass." if region.mass else "Give --mass to look elsewhere."
+        yield f"The chirp's mass presses against its range, {light:.3g} to {heavy:.3g} M☉. {remedy}"
+    if region.stretch == 1 and not (region.mass and region.mass > family[1]):
+        if mass.median < family[0]:
+            yield (
+                f"A total mass of {mass.median:.2g} M☉ is outside the family of `chirp`: black holes "
+                f"of {family[0]:g} to {family[1]:g} M☉ in all. This may hold a neutron star. Tides "
+                "are not modelled, so the error bars may be too narrow."
+            )
+        elif mass.median > family[1]:
+            yield (
+                f"A total mass of {mass.median:.0f} M☉ is outside the family of `chirp`: black holes "
+                f"of {family[0]:g} to {family[1]:g} M☉ in all. Glitches can look like this."
+            )

@@ -1,0 +1,58 @@
+"""The prior on one detector's glitches: any number of trees of wavelets.
+
+Glitches are simple in whitened data, so their wavelets are multiplied by the noise's amplitude
+spectrum, without its lines.
+"""
+
+import numpy as np
+
+from bbhtool.arrays import smooth_step
+from bbhtool.models.cluster import ClusterPrior
+from bbhtool.models.region import Region
+from bbhtool.models.wavelets import FREQUENCY, WIDTH
+from bbhtool.series import Array
+
+RATE = 0.03  # per second, above an SNR of about 6
+AT_THE_TIME_GIVEN = 0.1  # further glitches in each detector: one may be why the user is looking
+BLIP_WIDTH = 0.35  # in ln f
+SCATTERING_BELOW = 3.0  # times the band's lowest frequency
+FLOOR_STEP = 0.08  # in ln f
+FADE = 0.75  # the share of the band's lowest frequency at which a glitch has faded out
+
+
+class GlitchPrior(ClusterPrior):
+    one_tree = False
+
+    def root_rate(self, times: Array) -> Array:
+        region = self.region
+        return RATE / region.stretch + AT_THE_TIME_GIVEN * region.time_density(times)
+
+
+def is_familiar(wavelets: Array, region: Region) -> Array:
+    """Which wavelets are as broad as blips and tomtes are, or as low as scattered light."""
+    broad = np.exp(wavelets[:, WIDTH]) > BLIP_WIDTH
+    return broad | (np.exp(wavelets[:, FREQUENCY]) < SCATTERING_BELOW * region.band[0])
+
+
+class NoiseFloor:
+    """One detector's amplitude spectrum without its lines, from `power` = 1 / PSD."""
+
+    def __init__(self, frequencies: Array, power: Array) -> None:
+        seen = np.flatnonzero(power > 1e-8 * power.max())
+        frequencies, power = frequencies[seen], power[seen]
+        self.band = float(frequencies[0]), float(frequencies[-1])
+        blocks = np.log(frequencies / frequencies[0]) // FLOOR_STEP
+        edges = np.flatnonzero(np.diff(blocks, prepend=-1))
+        counts = np.diff(edges, append=len(seen))
+        self.nodes = np.log(np.add.reduceat(frequencies, edges) / counts)
+        # A line is a notch in the power, and barely moves its mean.
+        levels = -np.log(np.add.reduceat(power, edges) / counts) / 2
+        ends = np.pad(levels, 1, "reflect", reflect_type="odd")
+        self.levels = np.convolve(ends, [0.25, 0.5, 0.25], "valid")
+
+    def __call__(self, frequencies: Array) -> Array:
+        """It fades out beyond the band, which keeps a glitch's strain short."""
+        low, high = self.band
+        level = np.exp(np.interp(np.log(np.maximum(frequencies, 1e-30)), self.nodes, self.levels))
+        level *= smooth_step((frequencies / low - FADE) / (1 - FADE))
+        return (level * smooth_step((1.005 - frequencies / high) / 0.03)).astype(np.float32)

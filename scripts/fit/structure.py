@@ -1,0 +1,221 @@
+"""Learn the variances of the chirp's weak elements, and write learned/structure.json.
+
+Each binary of a simulated population is projected on the elements around its best carrier, at an
+SNR of `SNR`. Expectation-maximisation then fits the mixture to those projections. The population
+is IMRPhenomXPHM's, with some orbits made eccentric by Kepler's equation. It takes two minutes.
+"""
+
+import lal
+import lalsimulation
+import numpy as np
+from common import polarizations, save
+
+from bbhtool import gaussian
+from bbhtool.arrays import squared
+from bbhtool.inference.chirp.climb import climb
+from bbhtool.inference.chirp.heterodyne import Heterodyne
+from bbhtool.inference.chirp.likelihood import beside_carrier, elements_of
+from bbhtool.inference.likelihood import NetworkLikelihood
+from bbhtool.inference.source import SourceResponse
+from bbhtool.models.chirp import carrier, structure
+from bbhtool.models.chirp.population import ChirpPrior
+from bbhtool.models.region import Region
+from bbhtool.probability import shares
+
+COUNT, SNR, STEP, TOP = 520, 60.0, 1 / 8, 1024.0
+LEAST_MATCH = 0.82  # the few binaries below it would set every variance; `loose` serves them
+COSINES = structure.LEARNED_COSINES
+LEARNED = len(structure.KINDS) - 1
+ON_TRACK = COSINES + len(structure.PRECESSION_RATES)
+HARMONICS = slice(ON_TRACK, ON_TRACK + 2 * len(structure.HARMONICS))
+SIDEBANDS = slice(HARMONICS.stop, None)
+CURVES = (
+    lalsimulation.SimNoisePSDaLIGOEarlyHighSensitivityP1200087,
+    lalsimulation.SimNoisePSDaLIGOaLIGOO3LowT1800545,
+    lalsimulation.SimNoisePSDaLIGODesignSensitivityP1200087,
+)
+# Not learned, since they say how often to expect the unexpected: the weights of eccentric orbits,
+# of a chirp with no harmonics at all, and of one that is loosely modulated, by this much.
+ECCENTRIC_WEIGHT, NO_HARMONICS, LOOSE_WEIGHT, LOOSE = 0.03, 0.02, 0.01, 0.25
+FREQUENCIES = np.arange(round(TOP / STEP) + 1) * STEP
+BAND = FREQUENCIES >= 20
+
+
+def powers():
+    for curve in CURVES:
+        series = lal.CreateREAL8FrequencySeries(
+            "", 0, 0, STEP, lal.SecondUnit, len(FREQUENCIES) + 1
+        )
+        curve(series, 10.0)
+        power = 1 / series.data.data[:-1][BAND]
+        yield power / power.max()
+
+
+def eccentric(waves, mass, eccentricity, rng):
+    """Give a circular orbit's wave the quadrupole of a Kepler ellipse, of that size at 20 Hz."""
+    size = 2 * (len(FREQUENCIES) - 1)
+    series = np.roll(np.fft.ifft(waves, size), 7 * size // 8, axis=-1)
+    hertz = np.gradient(np.unwrap(np.angle(series[0]))) * TOP / np.pi
+    ringdown = 0.088 / (mass * lal.MTSUN_SI)
+    hertz = np.clip(hertz, 12, ringdown)
+    # Near the last stable orbit of a test mass, the periastron of comparable masses lags a little.
+    advance = 6 * rng.uniform(0.88, 1.02) * (np.pi * mass * lal.MTSUN_SI * hertz) ** (2 / 3)
+    mean = np.cumsum(np.pi * hertz * np.sqrt(np.clip(1 - advance, 0, 1))) / (2 * TOP)
+    mean += rng.uniform(0, 2 * np.pi)
+    e, anomaly = np.minimum(eccentricity * (hertz / 20) ** (-19 / 18), 0.6), mean.copy()
+    for _ in range(6):
+        anomaly -= (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+    radius, lead = 1 - e * np.cos(anomaly), e / (1 + np.sqrt(1 - e**2))
+    true = anomaly + 2 * np.arctan2(lead * np.sin(anomaly), 1 - lead * np.cos(anomaly))
+    outward, around = e * np.sin(anomaly) / radius, np.sqrt(1 - e**2) / radius
+    factor = (1 / radius + (around - 1j * outward) ** 2) / 2 * np.exp(2j * (true - mean))
+    return np.fft.fft(np.roll(series * factor, -7 * size // 8, axis=-1))[:, : len(FREQUENCIES)]
+
+
+def draw_binary(rng):
+    """Its two polarizations, the same for its circular (2,2) mode, a carrier near it, and whether it is eccentric."""
+    while True:
+        mass = np.exp(rng.uniform(np.log(14), np.log(400)))
+        ratio = (
+            np.exp(rng.uniform(np.log(0.05), 0))
+            if rng.random() < 0.35
+            else rng.uniform(0.04, 1) ** 0.5
+        )
+        if mass * (ratio / (1 + ratio) ** 2) ** 0.6 > 5.5:
+            break
+    is_eccentric = rng.random() < 0.4 and 25 < mass < 130 and ratio > 0.35
+    directions = rng.normal(size=(2, 3))
+    sizes = rng.uniform(0, 0.98, 2) if rng.random() < 0.3 else rng.beta(1.6, 3.2, 2)
+    spins = directions * (sizes / np.linalg.norm(directions, axis=-1))[:, None]
+    spins *= [0.3, 0.3, 1] if is_eccentric else 1
+    while True:  # inclinations as a detector sees them
+        cosine = rng.uniform(-1, 1)
+        if rng.random() < ((((1 + cosine**2) / 2) ** 2 + cosine**2) / 2) ** 1.2:
+            break
+    masses = np.array([1, ratio]) * mass / (1 + ratio)
+    angles = np.arccos(cosine), rng.uniform(0, 2 * np.pi)
+    binary = "IMRPhenomXPHM", STEP, TOP, masses, spins.ravel(), angles, 13.0
+    (waves, _), (plain, peak) = polarizations(*binary), polarizations(*binary, quadrupole=True)
+    waves, plain = np.array([waves, plain]) * np.exp(2j * np.pi * FREQUENCIES * peak)
+    if is_eccentric:
+        waves = eccentric(waves, mass, rng.uniform(0.05, 0.4), rng)
+    start = carrier.from_masses(mass, ratio, masses @ spins[:, 2] / mass)
+    return waves[:, BAND], plain[:, BAND], start, is_eccentric
+
+
+def project(waves, plain, start, power, rng):
+    """G and b of the weak elements, the same in the other polarization, and the carrier's match."""
+    frequencies, alone = FREQUENCIES[BAND], SourceResponse.alone()
+    region = Region(1.0, 0.06, None, (-6.5, 1.5), (20.0, TOP), None)
+    turn = rng.uniform(0, np.pi)
+    seen, plain = np.array([np.cos(turn), np.sin(turn)]) @ np.array([waves, plain])
+    scale = SNR / np.sqrt(squared(seen) @ power)
+
+    def around(wave, reference):
+        matched = (wave * scale * power)[None]
+        data = NetworkLikelihood(
+            frequencies, matched, power[None], matched[:0], np.zeros(0, int), 1.0
+        )
+        return Heterodyne(data, region, reference, alone, COSINES)
+
+    # A carrier fitted to the whole wave would bend to imitate the harmonics.
+    peaks, heights, _ = climb(around(plain, start), ChirpPrior(region), 8)
+    start = peaks[heights.argmax()]
+    heterodyne = around(seen, start)
+    stream, lead = heterodyne.stream, heterodyne.carriers(start)[0]
+    size = np.sqrt(stream.energies(lead))
+    modulations, tracks = elements_of(heterodyne, COSINES)
+    lead, elements = (
+        lead / size,
+        np.vstack([modulations * lead, *(one for one, _ in tracks)]) / size,
+    )
+    gram = beside_carrier(stream, lead, elements)
+
+    def beside(own):
+        heard = lead.conj() @ own.matched[0]
+        return heard, elements.conj() @ own.minus(heard * lead[None]).matched[0]
+
+    amplitude, projections = beside(stream)
+    heard, both = zip(*(beside(around(wave, start).stream) for wave in waves), strict=True)
+    crossed = (heard[0] * both[1] - heard[1] * both[0]) / squared(np.array(heard)).sum() * SNR
+    return gram, projections * SNR / abs(amplitude), crossed[:ON_TRACK], abs(amplitude) / SNR
+
+
+def expect(grams, projections, variances):
+    """The mean ln Z over the noise, and E|amplitude|² over the carrier's: (binary, component, ...)."""
+    roots, ln_determinants = gaussian.posterior_root(grams[:, None], variances * SNR**2 / 2)
+    covariances = roots @ roots.conj().swapaxes(-1, -2)
+    means = (covariances @ projections[:, None, :, None])[..., 0]
+    noise = covariances @ grams[:, None]
+    ln_evidences = (means * projections[:, None].conj()).real.sum(-1) / 2 - ln_determinants
+    ln_evidences += np.einsum("...ii", noise).real
+    spread = np.einsum("...ij,...ji->...i", noise, covariances).real + squared(roots).sum(-1)
+    return ln_evidences, (squared(means) + 2 * spread) / SNR**2
+
+
+def accelerated(old, new):
+    """Plain EM crawls where the data says little, so each step goes three times as far."""
+    return np.maximum(old * np.clip(new / (old + 1e-30), 0.6, 1.7) ** 3, 1e-7 * (old > 0))
+
+
+def learn(grams, projections, crossed, ln_ratios, is_eccentric):
+    count, order = grams.shape[-1], np.arange(1, COSINES + 1)
+    kinds, levels = np.zeros((len(structure.KINDS), count)), np.zeros((structure.LEVELS, count))
+    kinds[:, :COSINES] = np.outer([3e-4, 5e-4, 3e-3, 2e-2, 6e-4, 1e-3, 3e-3, LOOSE**2], order**-2.0)
+    kinds[:, COSINES:ON_TRACK] = np.array([0, 4e-4, 3e-3, 2e-2, 1e-4, 1e-4, 1e-4, 2e-3])[:, None]
+    kinds[list(structure.ECCENTRIC), SIDEBANDS] = np.outer(
+        [4e-3, 2e-2, 8e-2], [1, 0.1, 0.03, 0.02, 0.1, 0.03, 0.3, 0.1, 0.03]
+    )
+    levels[1:, HARMONICS] = np.array([3e-4, 4e-3, 4e-2])[:, None]
+    nearness = np.array([np.interp(ln_ratios, structure.LN_RATIOS, row) for row in np.eye(5)]).T
+    eccentric_kinds = np.isin(np.arange(LEARNED), structure.ECCENTRIC)
+    allowed = is_eccentric[:, None] == eccentric_kinds
+    kind_weights, level_weights = np.full((5, LEARNED), 0.2), np.full((5, 3), 1 / 3)
+    for _ in range(10):
+        variances = (kinds[:LEARNED, None] + levels[1:]).reshape(3 * LEARNED, -1)
+        ln_evidences, moments = expect(grams, projections, variances)
+        ln_prior = (
+            np.log(nearness @ kind_weights * allowed + 1e-300)[..., None]
+            + np.log(nearness @ level_weights)[:, None]
+        )
+        belongs = shares(ln_evidences + ln_prior.reshape(-1, 3 * LEARNED)).reshape(-1, LEARNED, 3)
+        moments = moments.reshape(-1, LEARNED, 3, count) * belongs[..., None]
+        kinds[:LEARNED] = accelerated(
+            kinds[:LEARNED], moments.sum((0, 2)) / belongs.sum((0, 2))[:, None]
+        )
+        levels[1:] = accelerated(levels[1:], moments.sum((0, 1)) / belongs.sum((0, 1))[:, None])
+        kind_weights, level_weights = (nearness.T @ belongs.sum(axis) + 1 for axis in (2, 1))
+        level_weights /= level_weights.sum(axis=-1, keepdims=True)
+    second = kinds[:LEARNED, :ON_TRACK] + 1e-5
+    for _ in range(10):
+        moments = expect(grams[:, :ON_TRACK, :ON_TRACK], crossed, second)[1]
+        own = belongs.sum(2)[..., None]
+        second = accelerated(second, (moments * own).sum(0) / own.sum(0))
+    circular = 1 - ECCENTRIC_WEIGHT - LOOSE_WEIGHT
+    for chosen, total in (eccentric_kinds, ECCENTRIC_WEIGHT), (~eccentric_kinds, circular):
+        kind_weights[:, chosen] *= total / kind_weights[:, chosen].sum(axis=-1, keepdims=True)
+    save(
+        "structure",
+        digits=3,
+        kinds=kinds,
+        levels=levels,
+        second=np.vstack([second, second[2]]),
+        kind_weights=np.column_stack([kind_weights, np.full(5, LOOSE_WEIGHT)]),
+        level_weights=np.column_stack(
+            [np.full(5, NO_HARMONICS), (1 - NO_HARMONICS) * level_weights]
+        ),
+    )
+
+
+def simulate(rng):
+    curves, rows = list(powers()), []
+    for index in range(COUNT):
+        *binary, is_eccentric = draw_binary(rng)
+        *found, match = project(*binary, curves[index % len(curves)], rng)
+        if match > LEAST_MATCH:
+            rows.append((*found, binary[2][carrier.RATIO], is_eccentric))
+    return [np.array(column) for column in zip(*rows, strict=True)]
+
+
+if __name__ == "__main__":
+    learn(*simulate(np.random.default_rng(1)))
