@@ -31,8 +31,8 @@ from bbhtool.settings.shared import StrainSettings
 
 DETECTORS = ("H1", "L1")
 TRIALS = 40  # so that two ranks lie under 0.05
-PLAIN, ECHOED = 8, 7  # injections in a group; only those of SNR 25 get echoes
-SNRS = (25, 12, 25, 16, 25, 20)
+PLAIN, ECHOED = 10, 8  # injections in a group; only those of SNR 25 get echoes
+SNRS = (25, 12, 25, 18)
 ECHO_SNR = 10
 BAND = (20.0, 500.0)
 LEVELS = (0.05, 0.1, 0.25, 0.5)
@@ -53,7 +53,7 @@ def stretches(folder):
 def whiten(strains, time):
     reach = TRIALS / 2 + 8
     found = EventStrain(StrainSettings(list(strains.values()), time), None)
-    return found.whiten(None, None, (-reach, reach)).surroundings
+    return found.whiten(None, None, (-reach, reach), gate=False).surroundings
 
 
 def true_sample(binary, direction, time):

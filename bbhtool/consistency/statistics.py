@@ -8,7 +8,7 @@ from bbhtool.data.segment import Grid, Segment
 from bbhtool.detectors.geometry import Network
 from bbhtool.gaussian import overlap
 from bbhtool.inference.posterior import reconstruct
-from bbhtool.models.reconstruction import Hints
+from bbhtool.models.reconstruction import Glitch, Hints
 from bbhtool.series import Array
 
 DRAWS = 100
@@ -24,6 +24,7 @@ class BurstEstimate:
     part: Grid
     snr: float
     detected: bool
+    glitches: tuple[Glitch, ...]
 
     def drawn_sigmas(self) -> Array:
         """The draws as whitened series on the data's whole grid."""
@@ -57,6 +58,7 @@ def fit_burst(data: Segment, network: Network | None, rng: np.random.Generator) 
         part,
         found.snr,
         found.detected,
+        found.glitches,
     )
 
 

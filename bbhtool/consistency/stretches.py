@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bbhtool.data.gates import find_gates
 from bbhtool.data.segment import Grid, Segment
 from bbhtool.errors import InputError
 from bbhtool.series import Array, Interval
@@ -35,7 +36,7 @@ class Stretches:
         return self._cut(self._sigmas, np.zeros(len(self._sigmas)))
 
     def off_source(self, shifts: Array) -> Segment:
-        """Each detector's noise at its own time `shifts`, moved to zero, with the event gated."""
+        """Each detector's noise at its own time `shifts`, moved to zero, less all that is loud."""
         return self._cut(self._noise, shifts)
 
     def choose(self, count: int, spacing: float, rng: np.random.Generator) -> tuple[Array, int]:
@@ -75,6 +76,11 @@ class Stretches:
         # Zeros under the signal would make a trial too quiet. Farther out they matter little.
         mergers = times + self.merger
         clear &= np.equal(*np.searchsorted(holes, [mergers - spacing, mergers + 2 * spacing]))
+        # A loud glitch can hide a trial's signal, and a few such trials would excuse any model.
+        quiet = clear.copy()
+        for first, last in self._glitches[row]:
+            quiet &= (times + spacing + SEARCHED <= first) | (times - SEARCHED >= last)
+        clear = quiet if quiet.any() else clear
         return times[clear][np.argsort(np.abs(times[clear]), kind="stable")]
 
     @cached_property
@@ -82,9 +88,21 @@ class Stretches:
         return self.surroundings.grid.to_sigmas(self.surroundings.whitened)
 
     @cached_property
+    def _glitches(self) -> list[list[Interval]]:
+        """The spans of each detector's loud transients, outside the event."""
+        long = self.surroundings.grid
+        return [
+            [gate.span for gate in find_gates(name, row, long, self.event, 1.0)]
+            for name, row in zip(self.surroundings.detectors, self._sigmas, strict=True)
+        ]
+
+    @cached_property
     def _noise(self) -> Array:
-        times = self.surroundings.grid.times
-        return self._sigmas * ((times < self.event[0]) | (times > self.event[1]))
+        times, noise = self.surroundings.grid.times, self._sigmas.copy()
+        for row, spans in zip(noise, self._glitches, strict=True):
+            for first, last in (self.event, *spans):
+                row[(times >= first) & (times <= last)] = 0
+        return noise
 
     @cached_property
     def _psd(self) -> Array:

@@ -82,18 +82,20 @@ def test_a_model_that_cannot_be_made_gives_its_cause(approximant, change, cause,
     assert capfd.readouterr().err == ""
 
 
-def test_trials_keep_off_the_event_the_gaps_and_each_other(rng):
+def test_trials_keep_off_the_event_gaps_glitches_and_each_other(rng):
     grid = Grid(1e9, -20.0, 1024.0, 40 * 1024)
     noise = holding(silent(("H1", "L1"), grid), rng=rng)
     series = grid.to_sigmas(noise.whitened)
     series[1, np.abs(grid.times - 6) < 0.1] = 0
     series += 30 * np.exp(-((grid.times / 0.02) ** 2)) * np.cos(600 * grid.times)
+    series[0] += 30 * np.exp(-(((grid.times + 7) / 0.02) ** 2)) * np.cos(600 * grid.times)
     stretches = Stretches.around(replace(noise, whitened=grid.from_sigmas(series)), (-6.5, 1.5))
 
     shifts, independent = stretches.choose(30, 0.5, rng)
     assert independent == 30
     assert np.diff(np.sort(shifts, axis=0), axis=0).min() >= 0.5
     assert np.abs(shifts).min() > 2 and np.abs(shifts[:, 1] - 6).min() >= 0.5
+    assert np.abs(shifts[:, 0] + 7).min() > 1.25 > np.abs(shifts[:, 1] + 7).min()
     assert np.mean(shifts[:, 0] == shifts[:, 1]) < 0.2
     cut = stretches.off_source(np.array([3.0, -4.0]))
     assert np.abs(cut.grid.to_sigmas(cut.whitened)).max() < 6

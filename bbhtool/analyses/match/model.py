@@ -29,6 +29,8 @@ USUAL_REFERENCE = 20.0  # Hz
 SAME_EVENT = 1.2  # seconds: --time is good to one, and the models' time zero to a few tenths
 MOST_NOISE = 256.0  # seconds on each side of the event
 MISALIGNED = 10.0  # a gain in ln L from time and phase, where the best sample should gain about 1
+_REMOVED = "was removed as a glitch. The trials avoid loud ones, so its remains may lower a p-value"
+_INCOHERENT = "is left by the best sample. It is not coherent, so the residual test leaves it out"
 
 
 def check_model(settings: MatchSettings, detectors: Sequence[str] = ()) -> Outcome:
@@ -99,7 +101,8 @@ def _whiten(strain: EventStrain, samples: PosteriorSamples, settings: MatchSetti
     reach = min(settings.trials * SPACING[0] + 8, MOST_NOISE)
     cover = hull((-reach, reach), span_for(samples, (settings.band or GROUND_BAND)[0]))
     fallback = {} if settings.estimate_psd else samples.curves
-    data = strain.whiten(None, settings.band, cover, fallback=fallback)
+    # A gate beside the event could hide an echo.
+    data = strain.whiten(None, settings.band, cover, fallback=fallback, gate=False)
     if not data.layout.ground:
         raise InputError("--samples needs the strain of ground detectors, at 64 Hz or more.")
     return data
@@ -122,6 +125,17 @@ def _doubts(samples: PosteriorSamples, event: OnSource, background: ModelBackgro
         )
     if not event.burst.detected:
         warnings.append("The burst reconstruction detects no signal, so the tests can tell little.")
+    start, end = event.stretches.event
+    for glitches, meaning in (
+        (event.burst.glitches, _REMOVED),
+        (event.comparison.residual.glitches, _INCOHERENT),
+    ):
+        warnings += [
+            f"A transient of SNR {one.snr:.0f} in {one.detector} at GPS "
+            f"{event.model.grid.reference + one.time:.2f} {meaning}."
+            for one in glitches
+            if start <= one.time <= end
+        ]
     if event.network is None:
         warnings.append("One detector cannot tell a residual wave from a glitch.")
     if event.model.low_frequency > event.stretches.surroundings.band[0]:
