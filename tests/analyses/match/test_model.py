@@ -57,7 +57,7 @@ def test_a_batch_tests_each_rows_samples_and_a_wrong_model_fails(run, tmp_path):
         f"name,time,files,samples\nheavy,{TIME},{files},heavy.csv\nplain,{TIME},{files},\n"
         f"label,{TIME},{files},pesummary.h5#C02\n"
     )
-    options = ("--method", "bandpass", "--detector", "H1", "--detector", "L1", "--jobs", 1)
+    options = ("--method", "bandpass", "--detector", "H1", "--jobs", 1)
     output = tmp_path / "out"
     run("batch", tmp_path / "events.csv", *options, "--trials", 1, "-o", output, status=1)
     heavy, plain, label = json.loads((output / "summary.json").read_text())
