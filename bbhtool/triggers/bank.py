@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from bbhtool.arrays import taper
+from bbhtool.models.chirp import carrier
+from bbhtool.models.constants import learned
 from bbhtool.series import Array
-from bbhtool.triggers import carrier
-from bbhtool.triggers.constants import learned
 
 RATE = 1024.0  # Hz, of the whitened data
 BAND = (20.0, 500.0)
