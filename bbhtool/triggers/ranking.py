@@ -26,7 +26,7 @@ from bbhtool.triggers.filtering import SEGMENT, Columns, MatchedFilter, Peaks
 from bbhtool.triggers.transients import (
     FIRST_SNR,
     PIECE,
-    WaveletFit,
+    BlockWavelets,
     cut,
     fit_wavelets,
     group_wavelets,
@@ -123,7 +123,7 @@ def find_triggers(data: WhitenedBlock) -> DetectorTriggers:
 
 
 def _contests(
-    data: WhitenedBlock, fit: WaveletFit, transients: list[Peaks], variance: Array
+    data: WhitenedBlock, fit: BlockWavelets, transients: list[Peaks], variance: Array
 ) -> list[list[tuple[Peaks, Array]]]:
     """For each transient: every template's peak and Δ, alone and with the transients before it."""
     if not transients:
@@ -182,7 +182,7 @@ def _numbered(chirps: Peaks, wavelets: Peaks) -> Peaks:
     return Peaks.join([chirps, shifted])
 
 
-def _gate(fit: WaveletFit) -> Array:
+def _gate(fit: BlockWavelets) -> Array:
     """One, falling to zero over transients that the wavelets could not exhaust."""
     gate = np.ones(len(fit.residual))
     for start, end in fit.unfinished:
@@ -191,7 +191,7 @@ def _gate(fit: WaveletFit) -> Array:
     return gate
 
 
-def _under(times: Array, fit: WaveletFit, local: MatchedFilter) -> Array:
+def _under(times: Array, fit: BlockWavelets, local: MatchedFilter) -> Array:
     """Whether a template that peaks at each of `times` ends on a fitted wavelet."""
     covered = np.zeros(len(fit.residual), bool)
     lengths = half_length(local.bandwidth[fit.wavelets.template])

@@ -18,7 +18,7 @@ LONGEST = 0.5  # seconds between a transient's loudest wavelet and its others
 
 
 @dataclass(frozen=True)
-class WaveletFit:
+class BlockWavelets:
     """The wavelets of a block, and the whitened data without them."""
 
     wavelets: Peaks
@@ -26,7 +26,9 @@ class WaveletFit:
     unfinished: list[Interval]  # where too much was left after `MOST_WAVELETS`
 
 
-def fit_wavelets(sigmas: Array, seeds: Peaks, variance: Array, local: MatchedFilter) -> WaveletFit:
+def fit_wavelets(
+    sigmas: Array, seeds: Peaks, variance: Array, local: MatchedFilter
+) -> BlockWavelets:
     """Matching pursuit around each of `seeds`, the peaks of the wavelet bank, loudest first."""
     residual, found, unfinished = sigmas.copy(), [seeds.take(np.arange(0))], []
     loudness = np.abs(seeds.snr) / np.sqrt(variance[seeds.template, seeds.time.astype(int)])
@@ -45,7 +47,7 @@ def fit_wavelets(sigmas: Array, seeds: Peaks, variance: Array, local: MatchedFil
             unfinished.append((float(wavelets.time.min()), float(wavelets.time.max())))
     wavelets = Peaks.join(found)
     inside_block = (wavelets.time >= 0) & (wavelets.time < len(sigmas) / RATE)
-    return WaveletFit(wavelets.take(inside_block), residual, unfinished)
+    return BlockWavelets(wavelets.take(inside_block), residual, unfinished)
 
 
 def group_wavelets(wavelets: Peaks, local: MatchedFilter) -> list[Peaks]:
