@@ -18,7 +18,7 @@ DRAWS = 100
 class BurstEstimate:
     """The `burst` reconstruction of some data. Spectra are whitened."""
 
-    cleaned: Segment  # the data less its glitches
+    cleaned: Segment  # the data less its glitches, where a wave was told apart from them
     estimate: Array  # (detector, frequency)
     draws: Array  # (draw, detector, frequency), on a `part` of the grid
     part: Grid
@@ -50,7 +50,9 @@ class Comparison:
 def fit_burst(data: Segment, network: Network | None, rng: np.random.Generator) -> BurstEstimate:
     """Reconstruct with no model of the wave. `network` is None for one detector."""
     found = reconstruct(data, network, "burst", Hints(draws=DRAWS, polarizations=False), rng)
-    glitches, part = found.glitch_spectra, found.signal.grid or data.grid
+    # With no wave detected, the glitches may be the wave itself, and must not be subtracted twice.
+    glitches = found.glitch_spectra if found.detected else None
+    part = found.signal.grid or data.grid
     return BurstEstimate(
         data if glitches is None else plus(data, -glitches * data.weight),
         found.signal.estimate * data.weight,

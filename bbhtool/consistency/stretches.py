@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bbhtool.data.gates import find_gates
+from bbhtool.data.gates import loud_spans
 from bbhtool.data.segment import Grid, Segment
 from bbhtool.errors import InputError
 from bbhtool.series import Array, Interval
@@ -89,11 +89,11 @@ class Stretches:
 
     @cached_property
     def _glitches(self) -> list[list[Interval]]:
-        """The spans of each detector's loud transients, outside the event."""
-        long = self.surroundings.grid
+        """The spans of each detector's loud transients. None, where it is loud most of the time."""
+        found = [loud_spans(row, self.surroundings.grid, 1.0) for row in self._sigmas]
         return [
-            [gate.span for gate in find_gates(name, row, long, self.event, 1.0)]
-            for name, row in zip(self.surroundings.detectors, self._sigmas, strict=True)
+            spans if sum(last - first for first, last in spans) < (end - start) / 2 else []
+            for spans, (start, end) in zip(found, self.surroundings.valid, strict=True)
         ]
 
     @cached_property

@@ -38,9 +38,7 @@ def find_gates(
 
     Those far weaker than a neighbour may be its ringing, and are left for another pass.
     """
-    step = max(1, round(unit * grid.rate / 256))
-    times = grid.times[::step]
-    tracks = [_loudest_tiles(sigmas, grid, length * unit, times) for length in TILE_LENGTHS]
+    times, tracks = _tracks(sigmas, grid, unit)
     energy = np.max(tracks, axis=0)
     on_source = (times >= protected[0]) & (times <= protected[1])
     left = np.where(on_source, 0, energy)
@@ -102,6 +100,23 @@ def describe_gates(glitches: Sequence[Gate], reference: float, unit: float) -> l
                 f"{reference + first.time:.2f}. It may be a wave: try that as --time."
             )
     return warnings
+
+
+def loud_spans(sigmas: Array, grid: Grid, unit: float) -> list[Interval]:
+    """Every stretch with a tile that Gaussian noise would not give, whatever caused it."""
+    times, tracks = _tracks(sigmas, grid, unit)
+    energy = np.max(tracks, axis=0)
+    return [
+        (float(times[first] - unit / 32), float(times[last - 1] + unit / 32))
+        for first, last in find_runs(energy > THRESHOLD / 2)
+        if energy[first:last].max() > THRESHOLD
+    ]
+
+
+def _tracks(sigmas: Array, grid: Grid, unit: float) -> tuple[Array, list[Array]]:
+    """Times, and at them the loudest tile of each length."""
+    times = grid.times[:: max(1, round(unit * grid.rate / 256))]
+    return times, [_loudest_tiles(sigmas, grid, length * unit, times) for length in TILE_LENGTHS]
 
 
 def _loudest_tiles(sigmas: Array, grid: Grid, seconds: float, times: Array) -> Array:

@@ -127,7 +127,7 @@ def _doubts(samples: PosteriorSamples, event: OnSource, background: ModelBackgro
         warnings.append("The burst reconstruction detects no signal, so the tests can tell little.")
     start, end = event.stretches.event
     for glitches, meaning in (
-        (event.burst.glitches, _REMOVED),
+        (event.burst.glitches if event.burst.detected else (), _REMOVED),
         (event.comparison.residual.glitches, _INCOHERENT),
     ):
         warnings += [
