@@ -7,7 +7,7 @@ import numpy as np
 
 from bbhtool.consistency.completion import complete
 from bbhtool.consistency.on_source import OnSource
-from bbhtool.consistency.statistics import Comparison, compare, fit_burst, p_value, plus
+from bbhtool.consistency.statistics import ModelComparison, compare, fit_burst, p_value, plus
 from bbhtool.parallel import map_in_order
 from bbhtool.series import Array, Progress, no_progress
 
@@ -25,11 +25,11 @@ class ModelBackground:
     stretches: int  # of independent noise, in the detector that has fewest
     spacing: float  # seconds
 
-    def overlap_p(self, event: Comparison) -> float:
+    def overlap_p(self, event: ModelComparison) -> float:
         """The chance of so low an overlap."""
         return p_value(self.overlaps <= event.overlap)
 
-    def residual_p(self, event: Comparison) -> float:
+    def residual_p(self, event: ModelComparison) -> float:
         """The chance of so loud a residual."""
         return p_value(self.residual_snrs >= event.residual.snr_90)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bbhtool.consistency.completion import FittedSample, complete
 from bbhtool.consistency.samples import PosteriorSamples
-from bbhtool.consistency.statistics import BurstEstimate, Comparison, compare, fit_burst
+from bbhtool.consistency.statistics import BurstEstimate, ModelComparison, compare, fit_burst
 from bbhtool.consistency.stretches import Stretches
 from bbhtool.consistency.waveforms import WaveformModel, time_to_merger
 from bbhtool.data.segment import Segment
@@ -34,7 +34,7 @@ class OnSource:
     network: Network | None  # as the reconstruction takes it: None for one site
     burst: BurstEstimate
     best: FittedSample
-    comparison: Comparison
+    comparison: ModelComparison
 
     def holding(self, share: float) -> Interval:
         """The times between which the best sample has the middle `share` of its SNR²."""

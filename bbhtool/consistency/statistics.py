@@ -40,7 +40,7 @@ class BurstEstimate:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ModelComparison:
     """A model against the data."""
 
     overlap: float  # (5.17) with the reconstruction, with no freedom in time or phase
@@ -66,10 +66,10 @@ def fit_burst(data: Segment, network: Network | None, rng: np.random.Generator) 
 
 def compare(
     burst: BurstEstimate, model: Array, network: Network | None, rng: np.random.Generator
-) -> Comparison:
+) -> ModelComparison:
     """Test the whitened `model` on the data that `burst` was fitted to."""
     residual = fit_burst(plus(burst.cleaned, -model), network, rng)
-    return Comparison(overlap(burst.estimate, model), residual)
+    return ModelComparison(overlap(burst.estimate, model), residual)
 
 
 def plus(data: Segment, whitened: Array) -> Segment:

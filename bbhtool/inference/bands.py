@@ -104,7 +104,7 @@ class Excerpt:
         sampling: tuple[float, float],
         count: int | None = None,
     ) -> Array:
-        """The values of `strain` for the first `count` spectra on a `part` of the grid, or for all."""
+        """The values of `strain` for spectra on a `part` of the grid: all, or `count`."""
         inner, spectra = self.on(part), spectra[:count]
         (first, size), (own, used) = self._own_samples(*sampling), inner._own_samples(*sampling)
         values = np.zeros((len(spectra), size))
@@ -136,7 +136,9 @@ class Excerpt:
 
     def _series(self, spectra: Array, gain: Array | float, samples: slice | Array) -> Array:
         """`Grid.to_series` of spectra times `gain`, in their own precision, which is faster."""
-        factor = (self.grid.origin.conj() * (gain * self.grid.rate)).astype(spectra.dtype)
+        factor = (self.grid.origin.conj() * (gain * self.grid.rate)).astype(
+            np.result_type(spectra, np.complex64)
+        )
         return _by_rows(lambda rows: fft.irfft(rows * factor)[..., samples], spectra)
 
     def _own_samples(self, start: float, rate: float) -> tuple[int, int]:

@@ -37,7 +37,7 @@ def without_glitches(
 def _by_detector(
     event: EventData, found: Reconstruction, fitted: Array
 ) -> tuple[Array, dict[str, str]]:
-    """A shared site's glitches go to the detector that holds them, whose name replaces the site's."""
+    """A shared site's glitches go to the detector that holds them, and take its name."""
     own, names = event.by_detector, {}
     spectra = np.zeros(own.psd.shape, complex)
     for name, rows, glitch, wave in zip(

@@ -13,7 +13,7 @@ from bbhtool.models.reconstruction import Glitch, Hints
 from bbhtool.models.region import Region
 from bbhtool.series import Array, Interval
 
-# In the layout's unit: the stretch that is fitted at once, and its ends, where no glitch is centred.
+# In the layout's unit: the stretch fitted at once, and its ends, where no glitch is centred.
 LENGTH, MARGIN = 8, 1.0
 
 

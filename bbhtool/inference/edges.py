@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from bbhtool.inference.evidence import BURST, CHIRP, Evidence
 from bbhtool.inference.glitches import Glitches
 from bbhtool.inference.hypotheses import Fitter
@@ -29,7 +27,7 @@ def fit_warnings(
         max(found.weights, key=found.weights.__getitem__) != CHIRP
         and found.wavelets >= fitter.burst_prior.most_wavelets
     ):
-        yield f"The {BURST} took all the {found.wavelets} wavelets allowed, so some of it is missed."
+        yield f"The {BURST} took all the {found.wavelets} wavelets allowed, and misses some."
     if not sampling.converged:
         yield (
             f"The sampler gave up with {sampling.effective_samples:.0f} effective samples, so the "
@@ -51,19 +49,16 @@ def time_warnings(region: Region, peak: float) -> Iterator[str]:
 
 def mass_warnings(region: Region, merger: MergerFeatures) -> Iterator[str]:
     mass, (light, heavy) = merger.total_mass, ChirpPrior(region).masses
-    family = np.multiply(FAMILY, region.stretch)
     if mass.lower < light * NEAR_EDGE or mass.upper > heavy / NEAR_EDGE:
         remedy = "Correct or leave out --mass." if region.mass else "Give --mass to look elsewhere."
         yield f"The chirp's mass presses against its range, {light:.3g} to {heavy:.3g} M☉. {remedy}"
-    if region.stretch == 1 and not (region.mass and region.mass > family[1]):
-        if mass.median < family[0]:
-            yield (
-                f"A total mass of {mass.median:.2g} M☉ is outside the family of `chirp`: black holes "
-                f"of {family[0]:g} to {family[1]:g} M☉ in all. This may hold a neutron star. Tides "
-                "are not modelled, so the error bars may be too narrow."
-            )
-        elif mass.median > family[1]:
-            yield (
-                f"A total mass of {mass.median:.0f} M☉ is outside the family of `chirp`: black holes "
-                f"of {family[0]:g} to {family[1]:g} M☉ in all. Glitches can look like this."
-            )
+    light, heavy = FAMILY
+    asked_for = region.stretch != 1 or (region.mass or 0) > heavy
+    if not (asked_for or light <= mass.median <= heavy):
+        risk = "Glitches can look like this."
+        if mass.median < light:
+            risk = "This may hold a neutron star, whose tides the error bars do not allow for."
+        yield (
+            f"A total mass of {mass.median:.3g} M☉ is outside the family of `chirp`, which is "
+            f"black holes of {light:g} to {heavy:g} M☉ in all. {risk}"
+        )

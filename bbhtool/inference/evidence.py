@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbhtool.inference.burst import find as bursts
+from bbhtool.inference.beside import beside_chirp, without_echoes
+from bbhtool.inference.burst import starts as bursts
 from bbhtool.inference.burst.fit import BurstFit
+from bbhtool.inference.burst.search import find_burst
 from bbhtool.inference.chirp.fit import ChirpFit
+from bbhtool.inference.chirp.search import find_chirp
 from bbhtool.inference.glitches import Glitches
 from bbhtool.inference.hypotheses import Fitter, Hypothesis
 from bbhtool.inference.wave import WaveFit, WavePosterior
@@ -55,11 +58,11 @@ def weigh(fitter: Fitter, method: str, names: tuple[str, ...], progress: Progres
     chirp, ln_floor, most = None, -np.inf, 0
     if CHIRP in priors:
         progress("chirp", 0.0)
-        chirp = fitter.chirp()
+        chirp = find_chirp(fitter)
         progress("chirp", 1.0)
     if BURST in priors:
         progress("wavelets", 0.0)
-        ln_burst, burst = fitter.burst(chirp)
+        ln_burst, burst = find_burst(fitter, chirp)
         candidates[BURST] = Candidate(
             ln_burst, burst.glitches, lambda: [_sample_burst(fitter, burst)]
         )
@@ -69,7 +72,7 @@ def weigh(fitter: Fitter, method: str, names: tuple[str, ...], progress: Progres
         progress("wavelets", 1.0)
     if chirp:
         if CHIRP_AND_WAVELETS in priors and fitter.setting.network is None:
-            chirp = fitter.without_echoes(chirp)
+            chirp = without_echoes(fitter, chirp)
         found.append(chirp)
         contends = (
             chirp.ln_evidence > max(fitter.ln_alone, *(one.ln_evidence for one in found)) - 12
@@ -77,7 +80,7 @@ def weigh(fitter: Fitter, method: str, names: tuple[str, ...], progress: Progres
         sampled, ln_floor = _sample_chirp(fitter, chirp) if contends else (chirp, -np.inf)
         candidates[CHIRP] = Candidate(sampled.ln_evidence, chirp.glitches, lambda: [sampled.wave])
         if CHIRP_AND_WAVELETS in priors:
-            ln_gain, extra = fitter.beside_chirp(chirp)
+            ln_gain, extra = beside_chirp(fitter, chirp)
             sample = (lambda: _sample_both(fitter, sampled.wave, extra)) if extra else None
             most = max(most, len(extra.wave.fit) if extra else 0)
             glitches = extra.glitches if extra else chirp.glitches
@@ -129,7 +132,7 @@ def _sample_chirp(
     signal = found.wave.signal
     glitches = _faint_glitches(fitter, found.glitches, signal)
     data, ln_rest = fitter.given(glitches, signal)
-    # The other hypotheses have no faint wavelets in their glitches, so what those gain is not counted.
+    # The other hypotheses' glitches have no faint wavelets, so what these gain is not counted.
     residual = fitter.data.minus(signal)
     ln_faint = (
         fitter.glitch.absorb(glitches, residual)[1]

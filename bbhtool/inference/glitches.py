@@ -21,6 +21,7 @@ Glitches = tuple[WaveletFit, ...]
 """One fit for each detector, which is empty where there is no glitch."""
 
 FAINT_PER_WAVELET, MOST_FAINT = 10, 110
+STRAYS = 0.2
 TOUCHING = 4.0  # SNR²
 GAP = 1.5  # in the region's tolerances: wavelets further apart belong to separate glitches
 
@@ -90,7 +91,7 @@ class GlitchFitter:
             if not len(fit):
                 continue
             count = min(FAINT_PER_WAVELET * len(fit), MOST_FAINT)
-            extra = faint.draw(fit.wavelets, count, self.prior, rng)
+            extra = faint.draw(fit.wavelets, count, STRAYS, self.prior, rng)
             stream = residual.alone(row, self.colours[row])
             basis = np.concatenate([fit.basis, wavelets.spectra(extra, stream.frequencies)])
             both = np.vstack([fit.wavelets, extra])
@@ -98,7 +99,7 @@ class GlitchFitter:
             levels = np.where(np.arange(len(both)) < len(fit), 1, faint.LEVELS[:, None])
             projections = np.tile(projections, (len(levels), 1))
             ln_evidences = gaussian.ln_evidence(gram, projections, variances * levels)
-            weights = shares(ln_evidences + faint.ln_level_prior("glitch"))
+            weights = shares(ln_evidences)
             both[len(fit) :, VARIANCE] += weights @ np.log(faint.LEVELS)
             found[row] = replace(fit, wavelets=both, basis=basis)
         return tuple(found)

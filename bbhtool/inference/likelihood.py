@@ -41,7 +41,7 @@ class Stream:
         return np.einsum("ppf->f", self.power)
 
     def gram(self, basis: Array) -> Array:
-        """G for a `basis` (..., element, frequency). Amplitudes run over waveforms, then elements."""
+        """G for a `basis` (..., element, frequency). Its rows run over waveforms first."""
         blocks = [[correlate(basis, basis * power) for power in row] for row in self.power]
         gram = (np.block(blocks) if len(blocks) > 1 else blocks[0][0]).astype(complex)
         if len(self.absorbed):

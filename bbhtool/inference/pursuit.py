@@ -140,7 +140,7 @@ class Pursuit:
         chosen: list[Array] = []
         while len(peaks) and len(chosen) < len(fit) // 3:
             chosen.append(peaks[0])
-            peaks = peaks[_distances(peaks, peaks[0]) > 2.5]
+            peaks = peaks[wavelets.distances(peaks, peaks[:1])[:, 0] > 2.5]
         return np.array(chosen), float(promise[0])
 
     def _extended(self, fit: WaveletFit, peaks: Array) -> Array:
@@ -171,14 +171,6 @@ class Pursuit:
 
     @staticmethod
     def _neighbours(known: Array, wavelet: Array, most: int = NEIGHBOURS) -> Array:
-        distances = _distances(known, wavelet)
+        distances = wavelets.distances(known, wavelet[None])[:, 0]
         order = np.argsort(distances, kind="stable")[:most]
         return order[distances[order] < 6]
-
-
-def _distances(many: Array, one: Array) -> Array:
-    """In time and frequency, over the two wavelets' joint size."""
-    widths, width = np.exp(many[:, WIDTH]), np.exp(one[WIDTH])
-    lengths = np.ptp(wavelets.spans(np.vstack([many, one]), 1e-30, 1.0), axis=-1) / 2
-    across = (many[:, FREQUENCY] - one[FREQUENCY]) / np.hypot(widths, width)
-    return np.hypot(across, (many[:, TIME] - one[TIME]) / np.hypot(lengths[:-1], lengths[-1]))

@@ -72,9 +72,9 @@ def write_waveforms(path: Path, measurement: Measurement, draws: int | None = No
     with new_hdf5(path) as file:
         for name, values, axis in waveform_series(measurement, draws):
             if axis:
-                file.create_dataset(name, data=values, fletcher32=True, **PACKING).attrs.update(
-                    axis
-                )
+                file.create_dataset(
+                    name, data=values, chunks=(min(len(values), CHUNK),), fletcher32=True, **PACKING
+                ).attrs.update(axis)
             else:
                 _write_draws(file, name, values)
         if found := measurement.polarizations:

@@ -69,6 +69,16 @@ def spans(parameters: Array, lowest: float, sigmas: float = 2.5) -> Array:
     return parameters[..., TIME, None] + ends + length * [-1, 1]
 
 
+def distances(first: Array, second: Array) -> Array:
+    """Between each pair, in time and frequency, over the two wavelets' joint size."""
+    widths = (np.exp(one[:, WIDTH]) for one in (first, second))
+    lengths = (np.ptp(spans(one, 1e-30, 1.0), axis=-1) / 2 for one in (first, second))
+    apart = first[:, None] - second
+    return np.hypot(
+        apart[..., FREQUENCY] / np.hypot.outer(*widths), apart[..., TIME] / np.hypot.outer(*lengths)
+    )
+
+
 def delayed(parameters: Array, seconds: float) -> Array:
     return parameters + np.eye(6)[TIME] * seconds
 

@@ -6,6 +6,7 @@ import platform
 import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike, fspath
 from typing import Any
@@ -50,12 +51,15 @@ def to_json(report: Mapping[str, Any]) -> str:
     return json.dumps(report, indent=2, allow_nan=False) + "\n"
 
 
+_installed = cache(version)  # each look-up reads the disk
+
+
 def versions() -> dict[str, str]:
     """Of bbhtool, Python and the libraries, read without importing any."""
     found = {"python": platform.python_version()}
     for module, name in {"bbhtool": "bbhtool", **LIBRARIES}.items():
         try:
-            found[name] = version(name)
+            found[name] = _installed(name)
         except PackageNotFoundError:  # conda, for one, installs LAL under other names
             found[name] = getattr(sys.modules.get(module), "__version__", "unknown")
     return found

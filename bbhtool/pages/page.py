@@ -5,11 +5,12 @@ import math
 import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
 from bbhtool.pages.content import Link, Plot, Table
@@ -38,20 +39,11 @@ def write_page(
     command_line: str | None,
 ) -> None:
     """The figures' PNG files must lie beside `path`. They are embedded, so the page can travel."""
-    environment = Environment(
-        loader=PackageLoader("bbhtool.pages"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"cell": format_cell, "href": _href, "prose": _prose}
-    environment.tests["link"] = lambda cell: isinstance(cell, Link)
     sections: dict[str, list[dict[str, Any]]] = {}
     for plot in figures:
         sections.setdefault(plot.section, []).append(_embedded(plot, path.parent))
     numbers = list(_flattened({key: report[key] for key in report if key not in FRAME}))
-    page = environment.get_template("page.html").render(
+    page = _template().render(
         report=report,
         verdict=summary[0] if summary else f"bbhtool {report['command']}",
         paragraphs=_paragraphs(summary[1:]),
@@ -66,6 +58,20 @@ def write_page(
         command_line=command_line,
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("bbhtool.pages"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"cell": format_cell, "href": _href, "prose": _prose}
+    environment.tests["link"] = lambda cell: isinstance(cell, Link)
+    return environment.get_template("page.html")
 
 
 def format_cell(value: object) -> str:

@@ -27,7 +27,7 @@ LEAST_MATCH = 0.82  # the few binaries below it would set every variance; `loose
 COSINES = structure.LEARNED_COSINES
 LEARNED = len(structure.KINDS) - 1
 ON_TRACK = COSINES + len(structure.PRECESSION_RATES)
-HARMONICS = slice(ON_TRACK, ON_TRACK + 2 * len(structure.HARMONICS))
+HARMONICS = slice(ON_TRACK, ON_TRACK + sum(count for *_, count in structure.HARMONICS))
 SIDEBANDS = slice(HARMONICS.stop, None)
 CURVES = (
     lalsimulation.SimNoisePSDaLIGOEarlyHighSensitivityP1200087,
@@ -73,7 +73,7 @@ def eccentric(waves, mass, eccentricity, rng):
 
 
 def draw_binary(rng):
-    """Its two polarizations, the same for its circular (2,2) mode, a carrier near it, and whether it is eccentric."""
+    """h+ and hx, the same of its circular (2,2) mode, its carrier, and whether it is eccentric."""
     while True:
         mass = np.exp(rng.uniform(np.log(14), np.log(400)))
         ratio = (
@@ -142,7 +142,7 @@ def project(waves, plain, start, power, rng):
 
 
 def expect(grams, projections, variances):
-    """The mean ln Z over the noise, and E|amplitude|² over the carrier's: (binary, component, ...)."""
+    """The mean ln Z, and E|amplitude|² over the carrier's, for each binary and component."""
     roots, ln_determinants = gaussian.posterior_root(grams[:, None], variances * SNR**2 / 2)
     covariances = roots @ roots.conj().swapaxes(-1, -2)
     means = (covariances @ projections[:, None, :, None])[..., 0]

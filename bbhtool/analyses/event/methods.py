@@ -59,7 +59,7 @@ def settle_extent(settings: NetworkSettings, layout: Layout) -> Extent:
 
 
 class Estimator:
-    """One method on one event. As it runs, `warnings` grow, and glitches move from `data` to `removed`."""
+    """One method on one event. As it runs, glitches move from `data` to `removed`."""
 
     def __init__(
         self,
@@ -138,8 +138,8 @@ class Estimator:
     def check_start(self, found: Reconstruction) -> None:
         if self._is_loud_at_start(found):
             self.warnings.append(
-                f"The wave is already loud {-found.span[0]:.3g} s before --time, where the analysis "
-                "starts, and what came earlier is left out. Give earlier data, or a --mass."
+                f"The wave is already loud {-found.span[0]:.3g} s before --time, where the "
+                "analysis starts. What came earlier is left out: give earlier data, or a --mass."
             )
 
     def _is_loud_at_start(self, found: Reconstruction) -> bool:

@@ -21,11 +21,12 @@ from bbhtool.models.wavelets import FREQUENCY, TIME, VARIANCE
 from bbhtool.probability import bulk, complex_normal, ln_sum, resample
 from bbhtool.series import Array, Interval
 
-CHAINS, STEPS, MOST_RUNS = 24, 150, 3
+CHAINS, STEPS, MOST_RUNS = 24, 240, 2
 ENOUGH = 36
 WEAK = 0.0  # ln Z under which there is no wave to measure, and a short run will do
-SHAPES = 40
-FAINT_PER_WAVELET, FAINT_RANGE = 8, (16, 32)
+SHAPES = 36
+FAINT_PER_WAVELET, FAINT_RANGE = 10, (20, 36)
+STRAYS = 0.3
 HEADROOM = 1.3  # in frequency: for a wavelet to move up, and again for its tail
 
 
@@ -62,12 +63,13 @@ class BurstPosterior:
         self.rng, region = setting.rng, setting.region
         spans = wavelets.spans(fit.wavelets, region.band[0], 2.0)
         start, end = region.padded((float(spans.min()), float(spans.max())), 1.5)
-        start = max(start - (end - start) / 4, region.limits[0] - region.tolerance)
+        start, end = region.padded((start, end), 2 + (end - start) / region.tolerance / 4)
+        start = max(start, region.limits[0] - region.tolerance)
         frequencies = np.exp(fit.wavelets[:, FREQUENCY])
         top = HEADROOM**2 * max(frequencies.max(), self._highest(data, fit))
         self.data = data.crop((start, end), top)
         self.extent: tuple[Interval, Interval] = (
-            region.padded((start, end)),
+            region.padded((start, end), 1),
             (region.band[0], min(1.2 * top, region.band[1])),
         )
         inner = (
@@ -82,14 +84,16 @@ class BurstPosterior:
         chains = Chains(stream, self.prior, [fit.wavelets] * CHAINS, self.rng)
         weak = fit.ln_evidence < WEAK
         for run in range(1 if weak else MOST_RUNS):
-            states, self.effective_samples = chains.run(STEPS // 4 if weak else STEPS * (1 + run))
+            states, self.effective_samples = chains.run(STEPS // 8 if weak else STEPS * (1 + run))
             if self.converged:
                 break
         count = SHAPES // 4 if weak else SHAPES
         self.shapes = [
             self._with_faint(states[row]) for row in self.rng.permutation(len(states))[:count]
         ]
-        self.levels = faint.LEVELS[resample(self._ln_level_posterior(), count, self.rng)]
+        self.levels = faint.LEVELS[
+            resample(self.ln_level_evidences + faint.ln_level_prior(), count, self.rng)
+        ]
 
     def _highest(self, data: NetworkLikelihood, fit: WaveletFit) -> float:
         spread = squared(fit.amplitudes @ wavelets.spectra(fit.wavelets, data.frequencies))
@@ -101,11 +105,17 @@ class BurstPosterior:
         return self.effective_samples >= ENOUGH
 
     def _with_faint(self, state: Array) -> _Shape:
-        data, count = self.data, int(np.clip(FAINT_PER_WAVELET * len(state), *FAINT_RANGE))
-        both = np.vstack([state, faint.draw(state, count, self.prior, self.rng)])
+        data, fitted = self.data, len(state)
+        count = int(np.clip(FAINT_PER_WAVELET * fitted, *FAINT_RANGE))
+        both = np.vstack([state, faint.draw(state, count, STRAYS, self.prior, self.rng)])
         basis = wavelets.spectra(both, data.frequencies).astype(data.matched.dtype, copy=False)
+        squares = squared(basis)
+        energies = data.power @ squares.T
+        # Variances are in SNR², which would make a wavelet huge where the detectors are deaf.
+        heard = energies.sum(axis=0) / (squares.sum(axis=-1) + 1e-30) + 1e-30
+        both[fitted:, VARIANCE] += np.minimum(np.log(heard[fitted:] / heard[:fitted].mean()) / 2, 0)
         grams = np.array([data.alone(row).gram(basis) for row in range(len(data))])
-        return _Shape(both, len(state), basis, grams, data.power @ squared(basis).T)
+        return _Shape(both, fitted, basis, grams, energies)
 
     def _equations(
         self, shape: _Shape, response: SourceResponse, levels: Array
@@ -113,9 +123,8 @@ class BurstPosterior:
         """G, b, and A for each of `levels`. Faint wavelets always have both polarizations."""
         gains = response.gains[:, : 2 if len(self.data) > 1 else 1]
         size = gains.shape[1] * len(shape.wavelets)
-        gram = np.einsum(
-            "dp,dq,dij->piqj", gains.conj(), gains, shape.grams, optimize=True
-        ).reshape(size, size)
+        products = gains.conj()[:, :, None] * gains[:, None]
+        gram = np.tensordot(products, shape.grams, (0, 0)).swapaxes(1, 2).reshape(size, size)
         heard = correlate(shape.basis, self.data.matched * self.data.shifts(-response.delays))
         used = squared(gains[:, : self.sky_prior.waveforms]).sum(axis=-1)
         variances = np.exp(shape.wavelets[:, VARIANCE]) / (used @ shape.energies + 1e-30)
@@ -124,13 +133,14 @@ class BurstPosterior:
         second = first * (is_faint | (self.sky_prior.waveforms > 1))
         return gram, (heard @ gains.conj()).T.ravel(), np.hstack([first, second])[:, :size]
 
-    def _ln_level_posterior(self) -> Array:
+    @cached_property
+    def ln_level_evidences(self) -> Array:
         ln_evidences = []
         for shape in self.shapes[:12]:
             gram, projections, variances = self._equations(shape, self.response, faint.LEVELS)
             found = gaussian.ln_evidence(gram, np.tile(projections, (len(variances), 1)), variances)
             ln_evidences.append(found - found[0])
-        return ln_sum(np.array(ln_evidences), 0) + faint.ln_level_prior("wave")
+        return ln_sum(np.array(ln_evidences), 0)
 
     def _amplitudes(self, index: int, response: SourceResponse, count: int) -> Array:
         """The mean and `count` draws (1 + count, waveform, wavelet) for one shape."""

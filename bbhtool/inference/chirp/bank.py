@@ -19,6 +19,8 @@ from bbhtool.units import SOLAR_MASS
 BLOCK = 1.7  # the range of chirp masses that share a band and a lattice
 CELL = 1.0  # radians of rms phase between neighbours
 MOST_TEMPLATES = 170  # in a block: the cells with the least prior are left out
+# The share of a block's prior that its templates cover. A dense bank is laid out evenly instead.
+COMMON, WHOLE, DENSE = 0.92, 0.999, 1.0
 DENSER = 4
 LONGEST = 1.6  # seconds of inspiral that are filtered, unless that leaves too little of the band
 AT_ONCE = 32
@@ -47,12 +49,11 @@ def search(
     prior: ChirpPrior,
     light_times: Array,
     masses: Interval,
-    dense: bool,
+    coverage: float,
 ) -> list[Peak]:
     """One peak for each row of `data`, among these chirp masses.
 
     A detector may have several rows, with different wavelets subtracted. `owners` says whose.
-    A `dense` bank covers rare mass ratios and spins as well as the common ones.
     """
     region, best = prior.region, dict[int, Peak]()
     start, end = region.peak_times
@@ -67,7 +68,7 @@ def search(
             crops[longest] = data.crop((start - longest, end + 2 * region.tolerance))
         cropped = crops[longest]
         lowest = min(_frequency_before(block[0], longest), region.band[1] / 3)
-        bank, ln_shares, band = _lay_out(cropped, prior, block, lowest, dense)
+        bank, ln_shares, band = _lay_out(cropped, prior, block, lowest, coverage)
         for first in range(0, len(bank), AT_ONCE):
             rows = slice(first, first + AT_ONCE)
             times, energies = _filter(cropped, bank[rows], band, (start, end))
@@ -87,11 +88,12 @@ def _frequency_before(chirp_mass: float, seconds: float) -> float:
 
 
 def _lay_out(
-    data: NetworkLikelihood, prior: ChirpPrior, masses: Interval, lowest: float, dense: bool
+    data: NetworkLikelihood, prior: ChirpPrior, masses: Interval, lowest: float, coverage: float
 ) -> tuple[Array, Array, Interval]:
     """One carrier in each cell of a lattice in mismatch, the ln prior in each, and their band."""
     lowest = max(lowest, data.frequencies[0])
     count = int(np.clip(1500 * (lowest / data.frequencies[0] - 0.8), 250, 2000))
+    dense = coverage == DENSE
     count *= DENSER if dense else 1
     fractions = np.outer(np.arange(count) + 0.5, IRRATIONALS) % 1
     ln_masses = np.log(masses[0]) + np.log(masses[1] / masses[0]) * fractions[:, 2]
@@ -129,6 +131,7 @@ def _lay_out(
     _, firsts, members = np.unique(cells, return_index=True, return_inverse=True)
     masses_held = np.bincount(members, weights[order]) * np.log(masses[1] / masses[0]) / count
     kept = np.argsort(-masses_held, kind="stable")[: MOST_TEMPLATES * (DENSER if dense else 1)]
+    kept = kept[: 1 + np.searchsorted(np.cumsum(masses_held[kept]), coverage * masses_held.sum())]
     highest = bulk(edges[1:], mean, 0.02)[1]
     return (
         samples[order[firsts[kept]]],

@@ -25,7 +25,7 @@ TAPS = np.arange(-3, 5)
 LAGRANGE = np.linalg.inv(np.vander(TAPS, increasing=True))  # (power, tap)
 NODES_PER_CYCLE = 3.6
 EARLIEST_TRACK = 5.0  # how far a harmonic may lead the carrier, over the time left to the merger
-LONGEST_LEAD = 1.3  # and at most, in seconds
+LONGEST_LEAD = (0.15, 0.5), (3.0, 1.3)  # and at most, in seconds, by the mass ratio
 RINGDOWNS = 2.6  # the highest frequency, over the ringdown's
 MERGED = 1.2  # above this the reference's delay is held constant
 FADE = 0.85  # the share of the lowest frequency at which the wave has faded out
@@ -60,7 +60,8 @@ class Heterodyne:
         self.fraction = np.cumsum(smooth) / (smooth.sum() + 1e-300)
         lead = EARLIEST_TRACK * np.maximum(reference[TIME] - self.arrival, 0)
         self.window = 0.5 * region.tolerance + 4 / ringdown + 3 / fine
-        self.window += lead / np.hypot(1, lead / (LONGEST_LEAD * region.stretch))
+        longest = np.interp(np.exp(reference[carrier.RATIO]), *LONGEST_LEAD) * region.stretch
+        self.window += lead / np.hypot(1, lead / longest)
         self.window += cosines / 2 * np.gradient(self.fraction, fine)
         self.positions = np.cumsum(NODES_PER_CYCLE * self.window * np.gradient(fine))
         first, last = np.interp([FADE * max(low, self.start), self.top], fine, self.positions)
@@ -173,7 +174,7 @@ class Heterodyne:
         start = float(np.interp(FADE * max(low, self.start / FADE), self.fine, self.arrival))
         return (start, self.reference[TIME] + 8 / self.ringdown), (low, self.top)
 
-    def track(self, track: structure.Track) -> tuple[Array, Array]:
+    def track(self, track: structure.SideTrack) -> tuple[Array, Array]:
         """The elements (element, node), and the map (knot, node) of a change of phase onto them."""
         own, nodes = track.frequencies, self.nodes
         slopes = np.diff(own) / np.diff(self.fine)

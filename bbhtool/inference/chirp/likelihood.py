@@ -42,12 +42,17 @@ def beside_carrier(stream: Stream, carrier: Array, elements: Array) -> Array:
     return gram[1:, 1:] - np.outer(gram[1:, 0], gram[0, 1:]) / max(gram[0, 0].real, 1e-30)
 
 
+def _dot(first: Array, second: Array) -> Array:
+    """The complex inner product of each sample's pair."""
+    return np.vecdot(first.reshape(len(first), -1), second.reshape(len(first), -1))
+
+
 @dataclass(frozen=True)
 class Projections:
     """What the data says of each sample, on the first axis."""
 
     carriers: Array  # of unit SNR, on the nodes
-    weighed: Array  # the `matched` that each carrier would give in the first waveform's stream
+    weighed: Array  # (detector, node): the `matched` that each carrier would give
     phasors: list[Array]  # the change of each other track from the reference
     gains: Array  # (detector, waveform, node), with the delays
     heard: Array  # (carrier | data)
@@ -79,6 +84,8 @@ class ChirpLikelihood:
             2 / energy, variances, out=np.zeros_like(variances), where=variances > 0
         )
         self.stacked = np.hstack(list(self.roots.conj())).astype(self.precision)
+        self.single_roots = self.roots.astype(self.precision)
+        self.kinds = np.arange(len(variances)) // structure.LEVELS
         self.has_second = bool(heterodyne.response.gains[:, 1].any())
         self._prepare_second(second * (energy / 2))
 
@@ -112,9 +119,8 @@ class ChirpLikelihood:
         gains = shifts[:, :, None] * responses.gains.astype(self.precision)[..., None]
         signal = gains[:, :, 0] * carriers[:, None]
         weighed, back = data.weigh(signal), gains.conj()
-        flat = signal.reshape(len(signal), -1).conj()
-        heard = flat @ data.matched.ravel()
-        left = np.einsum("sf,sf->s", flat, weighed.reshape(flat.shape)).real.astype(float)
+        heard = (signal.reshape(len(signal), -1) @ data.matched.ravel().conj()).conj()
+        left = _dot(signal, weighed).real.astype(float)
         left = np.maximum(left, LEAST_LEFT)
         residual = data.matched - (heard / left).astype(self.precision)[:, None, None] * weighed
         streams = (back * residual[:, :, None]).sum(axis=1)
@@ -125,33 +131,36 @@ class ChirpLikelihood:
             first.append((streams[:, 0] * shift.conj()) @ elements.conj().T)
         sensitivity = strengths[:, 1] @ self.sizes
         second = dechirped[:, 1] @ self.second_rows.conj().T / np.sqrt(sensitivity + 1e-30)[:, None]
-        weighed = (back[:, :, 0] * weighed).sum(axis=1)
         return Projections(
             carriers, weighed, phasors, gains, heard, left, np.hstack(first), second, sensitivity
         )
 
     def ln_evidences(self, parameters: Array, found: Projections) -> Array:
         """ln Z (sample, component) of each component of the mixture, times its prior."""
-        count = len(parameters)
-        ln_carrier = ln_sum(self._carrier_evidences(found), -1)
+        count, rows = len(parameters), np.arange(len(parameters))
         heard = (found.first @ self.stacked).reshape(count, len(self.roots), -1)
         parts = heard.view(heard.real.dtype)
-        fits = np.einsum("sce,sce->sc", parts, parts)
-        rows, best = np.arange(count), (fits / 2 - self.ln_determinants).argmax(axis=-1)
-        mean = np.einsum("sij,sj->si", self.roots.astype(self.precision)[best], heard[rows, best])
-        assumed = fits[rows, best] - (squared(mean) * self.precisions[best]).sum(axis=-1)
-        excess = self._energies(self._weak(mean, found), found) - assumed
-        # The best multiple of that waveform gains fit² / (fit + excess), and the other
-        # components are off by less as they fit less.
-        share = np.minimum(fits / (fits[rows, best, None] + 1e-3), 1) / (
-            fits[rows, best, None] + 1e-3
-        )
-        first = fits / np.maximum(1 + excess[:, None] * share, 0.7) / 2 - self.ln_determinants
         variances = np.outer(found.sensitivity, self.second_levels)[..., None]
         gains = 1 + variances * self.second_strengths
-        second = (squared(found.second)[:, None] * variances / gains / 2 - np.log(gains)).sum(-1)
-        total = ln_carrier[:, None] + first + np.repeat(second, structure.LEVELS, axis=1)
-        return total + structure.ln_weights(parameters[:, RATIO])
+        second_fits = (squared(found.second)[:, None] * variances / gains).sum(axis=-1)
+        fits = np.einsum("sce,sce->sc", parts, parts) + second_fits[:, self.kinds]
+        ln_costs = self.ln_determinants + np.log(gains).sum(axis=-1)[:, self.kinds]
+
+        best = (fits / 2 - ln_costs).argmax(axis=-1)
+        fit, levels = fits[rows, best], self.second_levels[self.kinds[best], None]
+        first = (self.single_roots[best] @ heard[rows, best, :, None])[..., 0]
+        second = levels / gains[rows, self.kinds[best]] * found.second
+        second *= np.sqrt(found.sensitivity)[:, None]
+        assumed = fit - (squared(first) * self.precisions[best]).sum(axis=-1)
+        assumed -= (squared(second) / levels).sum(axis=-1)
+        second = second.astype(self.precision) @ self.second_rows * found.carriers
+        excess = self._energies(self._weak(first, found), second, found) - assumed
+        # The best multiple of that waveform gains fit² / (fit + excess), and the other
+        # components are off by less as they fit less.
+        share = np.minimum(fits / (fit[:, None] + 1e-3), 1) / (fit[:, None] + 1e-3)
+        fits = fits / (1 + np.maximum(excess, 0)[:, None] * share)
+        ln_carrier = ln_sum(self._carrier_evidences(found), -1)[:, None]
+        return ln_carrier + fits / 2 - ln_costs + structure.ln_weights(parameters[:, RATIO])
 
     def _weak(self, amplitudes: Array, found: Projections) -> Array:
         """The weak elements' waveform (..., sample, node)."""
@@ -162,11 +171,11 @@ class ChirpLikelihood:
             used += len(elements)
         return weak
 
-    def _energies(self, weak: Array, found: Projections) -> Array:
-        """Its SNR², less what the carrier and the glitches can imitate."""
-        signal = found.gains[:, :, 0] * weak[:, None]
-        whole = np.einsum("sdf,sdf->s", signal.conj(), self.heterodyne.data.weigh(signal)).real
-        return whole - squared(np.einsum("sf,sf->s", found.weighed.conj(), weak)) / found.left
+    def _energies(self, first: Array, second: Array, found: Projections) -> Array:
+        """The SNR² of two waveforms, less what the carrier and the glitches can imitate."""
+        signal = found.gains[:, :, 0] * first[:, None] + found.gains[:, :, 1] * second[:, None]
+        whole = _dot(signal, self.heterodyne.data.weigh(signal)).real
+        return whole - squared(_dot(found.weighed, signal)) / found.left
 
     @staticmethod
     def _carrier_evidences(found: Projections) -> Array:
@@ -188,11 +197,12 @@ class ChirpLikelihood:
         # The carrier's amplitude gives way to whatever the weak elements share with it.
         variance = shares(self._carrier_evidences(found)) @ population.VARIANCES
         spread = 1 / (found.left + 1 / variance)
-        along = spread * (found.heard - (found.weighed.conj() * weak).sum(axis=-1))
+        weighed = (found.gains[:, :, 0].conj() * found.weighed).sum(axis=1)
+        along = spread * (found.heard - (weighed.conj() * weak).sum(axis=-1))
         along[1] += np.sqrt(spread) * complex_normal(rng, count)
         weak += along.astype(self.precision)[..., None] * found.carriers
 
-        level = self.second_levels[components // structure.LEVELS, None]
+        level = self.second_levels[self.kinds[components], None]
         sensitivity = found.sensitivity[:, None]
         spread = level / (1 + level * sensitivity * self.second_strengths)
         mean = spread * np.sqrt(sensitivity) * found.second

@@ -13,7 +13,7 @@ SPLIT, LARGEST_SHARE = 40, 0.05
 
 
 def least_null(segment: Segment, network: Network, extent: Extent) -> Direction:
-    """For three sites or more, and the data inside `extent` or within the light travel time of it."""
+    """For three sites or more, and the data in `extent` or within the light travel time of it."""
     reach = network.light_times.max()
     (start, end), long = extent.window, segment.grid
     grid = long.around((start - 2 * reach, end + 2 * reach))

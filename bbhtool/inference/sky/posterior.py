@@ -136,24 +136,26 @@ class SkyPosterior:
 
     def _solve(self, gains: Array, delays: Array) -> Array:
         """ln Z of the subspace for `gains` (pixel, detector, waveform)."""
-        subspace, waveforms = self.subspace, self.prior.waveforms
-        used = gains[..., :waveforms]
-        power = squared(used).sum(axis=-1) @ subspace.sizes**2 * subspace.scale + 1e-30
-        variances = subspace.variances / power[:, None]
-        heard = gains.conj().swapaxes(1, 2) @ subspace.at(delays)
+        subspace, waveforms, pixels = self.subspace, self.prior.waveforms, len(gains)
+        power = squared(gains[..., :waveforms]).sum(axis=-1) @ subspace.sizes**2 * subspace.scale
         count = len(subspace.variances) - subspace.second
-        products = (used.conj()[..., None] * used[..., None, :]).real.transpose(0, 2, 3, 1)
-        grams = subspace.grams[:, :count, :count].reshape(len(subspace.grams), -1)
-        blocks = (products.reshape(-1, len(grams)) @ grams.view(float)).view(complex)
-        blocks = blocks.reshape(len(gains), waveforms, waveforms, count, count)
-        gram = blocks.transpose(0, 1, 3, 2, 4).reshape(len(gains), waveforms * count, -1)
-        projections = heard[:, :waveforms, :count].reshape(len(gains), -1)
-        found = gaussian.ln_evidence(gram, projections, np.tile(variances[:, :count], waveforms))
-        if subspace.second:  # weak, and nearly orthogonal to one another and to the rest
-            energies = squared(gains[..., 1]) @ np.einsum("dkk->dk", subspace.grams).real[:, count:]
-            apart = energies[..., None, None], heard[:, 1, count:, None], variances[:, count:, None]
-            found += gaussian.ln_evidence(*apart).sum(axis=-1)
-        return found
+        first = slice(0, count)
+        parts = [first, first if waveforms > 1 else slice(count, None)][
+            : 1 + bool(subspace.second or waveforms > 1)
+        ]
+        heard = gains.conj().swapaxes(1, 2) @ subspace.at(delays)
+
+        def block(p: int, q: int) -> Array:
+            grams = subspace.grams[:, parts[p], parts[q]]
+            flat = (gains[..., p].conj() * gains[..., q]) @ grams.reshape(len(grams), -1)
+            return flat.reshape(pixels, *grams.shape[1:])
+
+        order = range(len(parts))
+        return gaussian.ln_evidence(
+            np.block([[block(p, q) for q in order] for p in order]),
+            np.hstack([heard[:, p, part] for p, part in enumerate(parts)]),
+            np.hstack([subspace.variances[part] for part in parts]) / (power[:, None] + 1e-30),
+        )
 
     def _frames(self, patterns: Array, stokes: Array | None) -> tuple[Array, Array]:
         """Gains and ellipses, with the size and phase of the response that it started from."""

@@ -10,8 +10,8 @@ from bbhtool.inference.source import SourceResponse
 from bbhtool.probability import bulk
 from bbhtool.series import Array
 
-MOST_ELEMENTS, MOST_SECOND, MOST_SHARED = 12, 6, 20
-SMALLEST_VARIANCE = 0.08  # in SNR²; a weaker element hardly changes the likelihood
+MOST_ELEMENTS, MOST_SECOND, MOST_SHARED = 10, 5, 16
+SMALLEST_VARIANCE = 0.12  # in SNR²; a weaker element hardly changes the likelihood
 FLAT = 0.92  # a posterior variance above this, in noise units, is that of a flat prior
 OVERSAMPLING = 8  # of the highest frequency, for cubic interpolation in time
 
@@ -105,10 +105,12 @@ def prior_of_draws(
     # The pull on a flat direction is sampling noise, which its variance would magnify.
     lead = mean[0] - (np.minimum(variances, 2) * pull).astype(mean.dtype) @ elements
     energy = float(squared(lead) @ power) + 1e-30
-    crossed = draws[:, 1] - np.outer(draws[:, 1] @ (lead.conj() * power) / energy, lead)
-    others, moments = principal(crossed / np.float32(np.sqrt(2 * len(draws))), power, MOST_SECOND)
+    crossed = deviations[:, 1] - np.outer(deviations[:, 1] @ (lead.conj() * power) / energy, lead)
+    others, spreads = principal(crossed, power, MOST_SECOND)
+    sensitivity = squared(others) @ (squared(response.gains[:, 1]) @ data.power)
+    second = spreads / (1 - np.minimum(spreads * sensitivity, FLAT))
     elements = np.concatenate([lead[None] / np.sqrt(energy), elements, others])
-    return elements, np.concatenate([[energy / 2 + 10], variances, moments]), len(others)
+    return elements, np.concatenate([[energy / 2 + 10], variances, second]), len(others)
 
 
 def lag_series(

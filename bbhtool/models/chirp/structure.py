@@ -4,7 +4,7 @@
 | --- | --- | --- |
 | Cosines in the SNR² accumulated | The carrier's | Any slow modulation |
 | exp(−i s α), with α the angle of precession | The carrier's | Precession |
-| Two each | 3/2, 2 and 1/2 of its frequency | The (3,3), (4,4) and (2,1) harmonics |
+| Two or three each | 3/2, 2 and 1/2 of its frequency | The (3,3), (4,4) and (2,1) harmonics |
 | Two to four each | The carrier plus multiples of the radial frequency | Eccentricity |
 
 A track passes its own frequency F at the time at which the carrier passes f, so by stationary
@@ -37,20 +37,19 @@ PRECESSING, ECCENTRIC, STRAINED = (1, 2, 3), (4, 5, 6), (3, 7)
 LEVELS = 4  # of the harmonics; the first is none
 LEARNED_COSINES, MOST_COSINES = 10, 48
 PRECESSION_RATES = np.array([-1.0, -0.5, 0.5, 0.72, 0.86, 0.98, 1.1, 1.25, 1.5, 1.85, 2.2])
-# For each harmonic: its frequency over the carrier's in the inspiral and in the ringdown, and
-# the power of the orbital speed by which it is weaker.
-HARMONICS = ((1.5, 1.58, 1), (2.0, 2.14, 2), (0.5, 0.86, 1))
+# For each harmonic: its frequency over the carrier's in the inspiral and in the ringdown, the
+# power of the orbital speed by which it is weaker, and the number of elements.
+HARMONICS = ((1.5, 1.58, 1, 3), (2.0, 2.14, 2, 2), (0.5, 0.86, 1, 2))
 SIDEBANDS = (
     (1, 4),
     (-1, 2),
     (2, 3),
 )  # the multiple of the radial frequency, and the number of elements
-OFF_TRACK = 2 * len(HARMONICS) + sum(count for _, count in SIDEBANDS)
 LN_RATIOS = np.log([0.07, 0.15, 0.3, 0.55, 0.9])  # at which the mixture's weights are tabulated
 
 
 @dataclass(frozen=True)
-class Track:
+class SideTrack:
     """Given at the carrier's frequencies."""
 
     frequencies: Array
@@ -66,6 +65,15 @@ def modulations(parameters: Array, frequencies: Array, fraction: Array, cosines:
 
     `fraction` is the share of the SNR² that lies below each frequency.
     """
+    slow = np.cos(np.pi * np.outer(np.arange(1, cosines + 1), fraction))
+    return np.concatenate([slow, _precession(parameters, frequencies, PRECESSION_RATES)])
+
+
+def _precession(parameters: Array, frequencies: Array, rates: Array) -> Array:
+    """exp(−i s α) for each rate s, times the growth of the orbit's tilt.
+
+    dα/dt = (2 + 3q/2) J / r³ is the leading order of simple precession, for a typical tilt.
+    """
     mass, eta = carrier.total_mass(parameters) * SOLAR_MASS, carrier.symmetric_ratio(parameters)
     ratio = np.exp(parameters[carrier.RATIO])
     speed, heavier = np.minimum(_speed(parameters, frequencies), 0.5), 1 / (1 + ratio) ** 2
@@ -73,23 +81,18 @@ def modulations(parameters: Array, frequencies: Array, fraction: Array, cosines:
     rate = (2 + 1.5 * ratio) * momentum * speed**6 / mass
     times = np.maximum.accumulate(carrier.arrival(parameters, frequencies))
     angle = np.append(0, np.cumsum((rate[1:] + rate[:-1]) / 2 * np.diff(times)))
-    return np.concatenate(
-        [
-            np.cos(np.pi * np.outer(np.arange(1, cosines + 1), fraction)),
-            np.exp(-1j * np.outer(PRECESSION_RATES, angle)) * (speed / 0.35),
-        ]
-    )
+    return np.exp(-1j * np.outer(rates, angle)) * (speed / 0.35)
 
 
-def tracks(parameters: Array, frequencies: Array, fraction: Array, power: Array) -> list[Track]:
+def tracks(parameters: Array, frequencies: Array, fraction: Array, power: Array) -> list[SideTrack]:
     """The harmonics, then the sidebands of eccentricity. `power` weighs each frequency's bin."""
     x = frequencies / carrier.ringdown_frequency(parameters)
     speed, merged = _speed(parameters, frequencies), smooth_step((x - 0.35) / 0.65)
-    found = []
-    for early, late, order in HARMONICS:
+    precessing, found = _precession(parameters, frequencies, np.ones(1))[0], []
+    for early, late, order, count in HARMONICS:
         size = (np.minimum(speed, 0.55) / 0.4) ** order
-        envelopes = size * np.array([np.ones_like(x), 2 * merged - 1])
-        found.append(Track(frequencies * (early + (late - early) * merged), envelopes))
+        envelopes = size * np.array([np.ones_like(x), 2 * merged - 1, precessing])[:count]
+        found.append(SideTrack(frequencies * (early + (late - early) * merged), envelopes))
     # Periastron advance slows the radial motion, which stops at the last stable orbit.
     bound = 1 - 6 * speed**2
     radial = frequencies / 2 * np.sqrt(np.maximum(bound, 0.08))
@@ -108,7 +111,7 @@ def tracks(parameters: Array, frequencies: Array, fraction: Array, power: Array)
         envelopes = own * np.cos(np.pi * np.outer(np.arange(count), passed / passed[-1]))
         steps = np.maximum(np.diff(frequencies + multiple * radial), 0.3 * np.diff(frequencies))
         shifted = np.cumsum(np.append(frequencies[0] + multiple * radial[0], steps))
-        found.append(Track(shifted, envelopes))
+        found.append(SideTrack(shifted, envelopes))
     return found
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from bbhtool.arrays import squared
 from bbhtool.inference.glitches import Glitches, GlitchFitter
@@ -15,7 +16,8 @@ from bbhtool.models import wavelets
 from bbhtool.models.burst import BurstPrior
 from bbhtool.series import Array, Interval
 
-PEAKS = 12  # of each detector, tried against the others
+JOINED = 3.5  # in the wavelets' own sizes
+PEAKS = 40  # of each detector, tried against the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,23 +28,34 @@ class BurstStart:
     span: Interval
     energy: float
 
+    @property
+    def ln_band(self) -> Interval:
+        centres, reach = (
+            self.wavelets[:, wavelets.FREQUENCY],
+            0.15 + 1.5 * np.exp(self.wavelets[:, wavelets.WIDTH]),
+        )
+        return float((centres - reach).min()), float((centres + reach).max())
+
     def seen_through(self, response: SourceResponse) -> Array:
         """Its wavelets at the source's own time."""
         return wavelets.delayed(self.wavelets, -response.delays[self.row])
 
 
 def transients(fitter: GlitchFitter, glitches: Glitches) -> list[BurstStart]:
-    """Each glitch near the time given, the loudest first."""
+    """Each clump of glitches' wavelets near the time given, that with the loudest wavelet first."""
     found = []
     for row, fit in enumerate(glitches):
-        for rows in fitter.groups(fit):
+        count, labels = connected_components(
+            wavelets.distances(fit.wavelets, fit.wavelets) < JOINED
+        )
+        for rows in (labels == label for label in range(count)):
             if fitter.near(fit)[rows].any():
                 waveform = fit.amplitudes[0, rows] @ fit.basis[rows] * fitter.colours[row]
                 spans = wavelets.spans(fit.wavelets[rows], fitter.region.band[0], 1.5)
                 span = float(spans.min()), float(spans.max())
                 energy = float(squared(waveform) @ fitter.data.power[row])
                 found.append(BurstStart(row, fit.wavelets[rows], waveform, span, energy))
-    return sorted(found, key=lambda start: -start.energy)
+    return sorted(found, key=lambda start: -start.wavelets[:, wavelets.VARIANCE].max())
 
 
 def without(fitter: GlitchFitter, glitches: Glitches, starts: list[BurstStart]) -> Glitches:
@@ -55,8 +68,17 @@ def without(fitter: GlitchFitter, glitches: Glitches, starts: list[BurstStart]) 
 
 
 def coinciding(start: BurstStart, others: list[BurstStart], margin: float) -> list[BurstStart]:
+    """Those that share its times, to within `margin`, and its frequencies."""
     first, last = start.span[0] - margin, start.span[1] + margin
-    return [one for one in others if one.span[0] < last and one.span[1] > first]
+    low, high = start.ln_band
+    return [
+        one
+        for one in others
+        if one.span[0] < last
+        and one.span[1] > first
+        and one.ln_band[0] < high
+        and one.ln_band[1] > low
+    ]
 
 
 def coincident_wavelet(

@@ -60,8 +60,11 @@ def starts(
     matched = data.matched[owners] - data.power[owners] * np.array(glitches)
     rows = replace(data, matched=matched, power=data.power[owners])
     light_times = setting.network.light_times if setting.network else np.zeros((1, 1))
+    coverage = bank.DENSE if dense else bank.WHOLE if thorough else bank.COMMON
     distinct: list[bank.Peak] = []
-    for peak in bank.search(rows, owners, ChirpPrior(setting.region), light_times, masses, dense):
+    for peak in bank.search(
+        rows, owners, ChirpPrior(setting.region), light_times, masses, coverage
+    ):
         if not any(_alike(peak, other, setting.region.tolerance) for other in distinct):
             distinct.append(peak)
     found = [_weigh(peak, fitter, alone) for peak in distinct[:MOST_PEAKS]]
