@@ -14,20 +14,22 @@ from bbhtool.series import Array, Interval
 # For each width σ, the stretches β σ² tried in both directions, and the bends q that they take.
 FAMILIES = {
     0.02: ((), ()),
-    0.05: ((), ()),
+    0.05: ((2.5,), (0.5,)),
     0.13: ((2.5,), (0.5,)),
     0.3: ((2, 4.5, 7.5, 11, 15), (-1.2, 1.2)),
     0.65: ((1.5, 4, 7, 10.5), (-1.2, 0.5)),
 }
 SPACING = 1.5  # between frequencies, in σ
 SUPPORT = 2.4  # in σ
-# The narrowest wavelets serve scattered light, and chirped ones are dear at high frequencies.
-NARROWEST_BELOW, CHIRPED_BELOW = 4.0, 16.0  # times the band's lowest frequency
+NARROWEST_BELOW = 4.0  # times the band's lowest frequency: they serve scattered light
 QUIET = 9.0  # SNR² of one wavelet that is never worth a look
 
 
-def loudest(stream: Stream, times: Interval, chirped: bool, count: int) -> tuple[Array, Array]:
-    """Up to `count` peaks centred within `times`, as wavelets, and their SNR²."""
+def loudest(stream: Stream, times: Interval, chirped: float, count: int) -> tuple[Array, Array]:
+    """Up to `count` peaks centred within `times`, as wavelets, and their SNR².
+
+    Chirped wavelets are tried up to `chirped` times the band's lowest frequency.
+    """
     frequencies = stream.frequencies
     step = float(frequencies[1] - frequencies[0])
     groups = _dictionary(round(frequencies[0] / step), len(frequencies), step, chirped)
@@ -66,7 +68,7 @@ def loudest(stream: Stream, times: Interval, chirped: bool, count: int) -> tuple
 
 @lru_cache(maxsize=6)
 def _dictionary(
-    first: int, count: int, step: float, chirped: bool
+    first: int, count: int, step: float, chirped: float
 ) -> list[tuple[Array, Array, Array, Array]]:
     """Wavelets that share a length of transform: parameters, bins, conjugates and squares."""
     low, high = first * step, (first + count - 1) * step
@@ -75,7 +77,7 @@ def _dictionary(
         number = int(np.log(high / low) / (SPACING * width)) + 1
         for centre in low * (high / low) ** ((np.arange(number) + 0.5) / number):
             chirps = [(0.0, 0.5)]
-            if chirped and centre < CHIRPED_BELOW * low:
+            if centre < chirped * low:
                 chirps += [(n * s / width**2, q) for s in stretches for q in bends for n in (1, -1)]
             resolved = width * centre > step or width == max(FAMILIES)
             if resolved and (width > min(FAMILIES) or centre < NARROWEST_BELOW * low):

@@ -157,9 +157,13 @@ class Fitter:
                         for other in range(len(totals))
                     )
                     data, ln_glitch = self.glitch.absorb(own)
-                    moved = wavelets.delayed(one.wave.fit.wavelets, one.wave.response.delays[row])
-                    ln_burst = Pursuit(data.alone(row), self.burst_prior).prune(moved).ln_evidence
                     totals[row] = max(
-                        totals[row], ln_glitch + ln_burst + np.log(glitch.AT_THE_TIME_GIVEN)
+                        totals[row], ln_glitch + self.ln_as_glitch(one.wave, row, data)
                     )
         return float(totals.sum())
+
+    def ln_as_glitch(self, wave: BurstFit, row: int, data: NetworkLikelihood) -> float:
+        """ln Z of a burst's wavelets as a glitch in one detector of `data`."""
+        moved = wavelets.delayed(wave.fit.wavelets, wave.response.delays[row])
+        fit = Pursuit(data.alone(row), self.burst_prior).prune(moved)
+        return fit.ln_evidence + float(np.log(glitch.AT_THE_TIME_GIVEN))

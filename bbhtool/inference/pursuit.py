@@ -122,7 +122,7 @@ class Pursuit:
         """Wavelets that might be added, the best first, and what each might add to ln Z."""
         residual = self.stream.minus(fit.waveform) if len(fit) else self.stream
         peaks, energies = dictionary.loudest(
-            residual, self.prior.times, self.prior.one_tree, CANDIDATES
+            residual, self.prior.times, self.prior.chirped_below, CANDIDATES
         )
         # The peak's area in t and ln f is 2 / (SNR² f), whatever the wavelet's width.
         places = 2 * self.prior.place_density(peaks, fit.wavelets) / energies

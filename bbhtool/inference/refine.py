@@ -128,7 +128,12 @@ class Curvature:
         slopes = wavelets.log_derivatives(parameters, np.exp(centres)).astype(complex)
         slopes -= slopes @ shares[..., None]
         metric = ((slopes * shares[:, None]) @ slopes.conj().swapaxes(1, 2)).real
-        precision = 2.5 * self.waveforms * np.exp(parameters[:, VARIANCE, None, None]) * metric
+        # The SNR² at which this variance is the likeliest, given the slope of its prior.
+        offset = (
+            parameters[:, VARIANCE] - np.log(cluster.TYPICAL_VARIANCE)
+        ) / cluster.VARIANCE_SCATTER
+        parts = np.maximum(self.waveforms + np.tanh(offset / 2) / cluster.VARIANCE_SCATTER, 0.7)
+        precision = (2 * parts * np.exp(parameters[:, VARIANCE]))[:, None, None] * metric
         diagonal = np.einsum("cii->ci", precision)
         diagonal += cluster.stiffness(parameters) + 1e-9 * diagonal
         return np.linalg.cholesky(precision)

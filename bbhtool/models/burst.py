@@ -11,6 +11,7 @@ TWO_WAVEFORMS = 0.25  # the share of bursts whose polarizations are unrelated
 
 class BurstPrior(ClusterPrior):
     one_tree = True
+    chirped_below = 16.0
 
     def root_rate(self, times: Array) -> Array:
         return self.region.time_density(times)

@@ -37,6 +37,7 @@ class ClusterPrior(ABC):
     most_wavelets: int = 120
 
     one_tree: ClassVar[bool]
+    chirped_below: ClassVar[float]  # times the lowest frequency: where chirps are worth a search
 
     @abstractmethod
     def root_rate(self, times: Array) -> Array:

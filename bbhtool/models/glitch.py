@@ -22,6 +22,7 @@ FADE = 0.75  # the share of the band's lowest frequency at which a glitch has fa
 
 class GlitchPrior(ClusterPrior):
     one_tree = False
+    chirped_below = 2.2  # scattered light is arched
 
     def root_rate(self, times: Array) -> Array:
         region = self.region

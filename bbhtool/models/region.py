@@ -1,5 +1,6 @@
 """Where a signal is looked for. Every time scale of the priors comes from here."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,7 +56,8 @@ class Region:
         """The prior on a wave's time: mostly near --time, and the rest spread evenly."""
         start, end = self.peak_times
         share = WELL_TIMED if start < 0 < end else 0.0
-        density = share * normal(times, self.tolerance) + (1 - share) / (end - start)
+        inside = sum(math.erf(abs(edge) / self.tolerance / math.sqrt(2)) for edge in (start, end))
+        density = share * normal(times, self.tolerance) * 2 / inside + (1 - share) / (end - start)
         return density * ((times >= start) & (times <= end))
 
     @property

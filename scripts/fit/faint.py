@@ -2,7 +2,7 @@
 
 Waves of several kinds are added to Gaussian noise in two detectors and fitted as bursts. For each
 level, the posterior then predicts how far the true wave lies from the estimate. The prior is the
-one under which the true distances are likeliest, given the data. It takes about three minutes.
+one under which the true distances are likeliest, given the data. It takes about five minutes.
 """
 
 import numpy as np
@@ -70,7 +70,7 @@ def observe(waves, power, rng):
 
 
 def ln_likelihoods(segment, signal, rng):
-    """For each level: ln p(data), and ln p(the true wave's distance | data). None if it is missed."""
+    """For each level: ln p(data), and ln p(the true distance | data). None if it is missed."""
     fitter = prepare(segment, NETWORK, Hints(), rng)[0]
     ln_evidence, found = find_burst(fitter, None)
     if ln_evidence < fitter.ln_alone + 3:

@@ -52,7 +52,23 @@ def find_burst(
         )
         fits.append(_burst_from(fitter, start, fitter.alone, rival))
     best = max(fits, key=lambda one: one.ln_evidence)
+    if rival and fitter.is_clear(rival) and best.ln_evidence > rival.ln_evidence:
+        return best.ln_evidence - _better_glitches(fitter, rival, best.wave), best
     return best.ln_evidence, best
+
+
+def _better_glitches(fitter: Fitter, rival: Hypothesis[ChirpFit], wave: BurstFit) -> float:
+    """What the chirp's glitches would gain in ln Z from the burst's wavelets.
+
+    Two polarizations can imitate one detector's glitch, and must not win by a luckier fit of it.
+    """
+    gain, residual = 0.0, fitter.data.minus(rival.wave.signal)
+    for row, fit in enumerate(rival.glitches):
+        if fitter.glitch.near(fit).any():
+            own = fit[fitter.glitch.near(fit)].wavelets
+            ln_own = fitter.glitch.pursuit(row, residual).prune(own).ln_evidence
+            gain += max(fitter.ln_as_glitch(wave, row, residual) - ln_own, 0)
+    return gain
 
 
 def _coincide(fitter: Fitter, glitches: Glitches) -> bool:

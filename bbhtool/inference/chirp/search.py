@@ -15,7 +15,7 @@ from bbhtool.series import Array, Interval
 
 # Chirp masses in M☉. A long search for light binaries is spared where a heavier one is clear.
 LIGHTER = (9.0, 2.6)
-LONG = 14.0  # under this the usual bank has holes at rare mass ratios and spins
+LONG = 28.0  # under this the usual bank has holes at rare mass ratios and spins
 
 
 def find_chirp(fitter: Fitter) -> Hypothesis[ChirpFit]:
@@ -37,7 +37,7 @@ def find_chirp(fitter: Fitter) -> Hypothesis[ChirpFit]:
         best = _search(fitter, best, tried, band)
     mass, strained = best.wave.chirp_mass, fitter.has_near(best.glitches) or best.wave.is_strained
     if strained and mass < LONG * fitter.region.stretch and best.ln_evidence > fitter.ln_alone:
-        best = _search(fitter, best, tried, (mass / 1.45, mass * 1.3), dense=True)
+        best = _search(fitter, best, tried, (mass / 1.55, mass * 1.25), dense=True)
     return best
 
 
@@ -53,7 +53,7 @@ def _search(
     for start in chirps.starts(
         fitter.setting, fitter.glitch, fitter.alone, masses, thorough, dense
     )[:3]:
-        if best is None or _may_win(fitter, start, best, tried):
+        if best is None or _may_win(fitter, start, best, tried, thorough):
             tried.append(start)
             found = _chirp_from(fitter, start)
             best = found if best is None or found.ln_evidence > best.ln_evidence else best
@@ -91,6 +91,7 @@ def _may_win(
     start: chirps.ChirpStart,
     best: Hypothesis[ChirpFit],
     tried: list[chirps.ChirpStart],
+    thorough: bool,
 ) -> bool:
     def same(other: Array, glitches: Glitches) -> bool:
         apart = np.abs(other - start.parameters)
@@ -103,6 +104,9 @@ def _may_win(
         same(one.parameters, one.glitches) for one in tried
     ):
         return False
+    # Wavelets can outdo a template that is only near a long chirp, until that is refined.
+    if not thorough and start.rank > best.wave.ln_evidence + CLEAR:
+        return True
     # A coarse bank misses about a quarter of what a refined fit gains.
     gain = start.ln_evidence - fitter.ln_alone
     return (

@@ -34,6 +34,7 @@ class ChirpStart:
     response: SourceResponse
     glitches: Glitches
     signal: Array  # (detector, frequency): the template, as loud as it could be in each
+    rank: float  # the bank's ln Z, as if the wavelets that were left in were all the wave's
     ln_evidence: float  # roughly, with no regard to coherence
 
 
@@ -121,7 +122,7 @@ def _weigh(peak: bank.Peak, fitter: GlitchFitter, alone: Glitches) -> ChirpStart
         signal[row] = basis[0] * _gain(data, row, basis, np.zeros_like(basis[:1]))
     gains /= np.linalg.norm(gains) + 1e-300
     response = replace(SourceResponse.alone(0, len(data)), gains=gains, delays=peak.delays)
-    return ChirpStart(peak.parameters, response, tuple(glitches), signal, total)
+    return ChirpStart(peak.parameters, response, tuple(glitches), signal, peak.rank, total)
 
 
 def _gain(data: NetworkLikelihood, row: int, basis: Array, glitch: Array) -> complex:
