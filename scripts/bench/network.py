@@ -51,7 +51,7 @@ def analysis_seconds(files: list[Path]) -> tuple[float, float]:
         cumulative
         for (file, *_), (*_, callers) in calls.stats.items()
         for (caller, *_), (*_, cumulative) in callers.items()
-        if Path(file).parent.name == "sky" and Path(caller).parent.name == "adaptive"
+        if Path(file).parent.name == "sky" != Path(caller).parent.name
     )
     return seconds, seconds * in_sky / calls.total_tt
 

@@ -22,7 +22,7 @@ from bbhtool.models.chirp.population import ChirpPrior
 from bbhtool.models.region import Region
 from bbhtool.probability import shares
 
-COUNT, SNR, STEP, TOP = 520, 60.0, 1 / 8, 1024.0
+COUNT, SNR, STEP, TOP = 560, 60.0, 1 / 8, 1024.0
 LEAST_MATCH = 0.82  # the few binaries below it would set every variance; `loose` serves them
 COSINES = structure.LEARNED_COSINES
 LEARNED = len(structure.KINDS) - 1
