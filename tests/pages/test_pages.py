@@ -84,6 +84,7 @@ def pages(chromium, run, tmp_path_factory):
         "match": [strain[0], *at, "--template", runs[1], "--quantity", "strain"],
         "inject": ["--duration", 16, "--rate", 2048],
         "inspect": strain,
+        "search": strain[:2],
         "batch": [folder / "rows.csv", *quick, "--no-plots"],
     }
     verdicts = {
