@@ -129,6 +129,10 @@ class NetworkLikelihood:
         power = self.power[None, row : row + 1] * colour**2
         return Stream(self.frequencies, self.matched[row : row + 1] * colour, power, absorbed)
 
+    def unabsorbed_grams(self, basis: Array) -> Array:
+        """Each detector's G (detector, element, element) without the term that delays change."""
+        return np.array([correlate(basis, basis * power) for power in self.power], complex)
+
     def weigh(self, signal: Array) -> Array:
         """The `matched` that noise-free strain (..., detector, frequency) would give."""
         weighed = signal * self.power

@@ -104,6 +104,24 @@ def test_two_waveforms_are_integrated_out_with_their_determinant(rng):
     assert np.diff(sky.evaluate(ra, dec)[:, 0]) == pytest.approx(np.diff(expected), abs=0.03)
 
 
+@pytest.mark.parametrize("waveforms", [1, 2])
+def test_what_a_glitch_absorbs_follows_each_directions_delay(waveforms, rng):
+    # Against the collapsed stream, which applies the delays frequency by frequency.
+    wave = pulse(width=0.004)
+    data = NetworkLikelihood.of(observed([wave, 0.6j * wave], 15, rng))
+    band = np.isin(GRID.frequencies, data.frequencies)
+    glitch = pulse(width=0.004, time=NETWORK.delays(np.array([1.0]), np.array([-0.5]))[0, 1])
+    data = data.absorbing(1, glitch[band][None] / data.unit, np.array([100.0]))[0]
+    element = wave[band][None] / data.unit
+    sky = SkyPrior(NETWORK, None, 0.5, waveforms).of_fit(data, element, SourceResponse.alone(0, 3))
+    responses = sky.draw(6, rng)
+    expected = []
+    for row in range(6):
+        stream = data.collapse(responses[row], waveforms)
+        expected.append(gaussian.ln_evidence(*stream.equations(element, sky.subspace.variances)))
+    assert sky._solve(responses.gains, responses.delays) == pytest.approx(expected, abs=0.3)
+
+
 def test_the_most_likely_direction_leaves_the_least_null_energy():
     # With no noise, A23 vanishes at the true direction, whatever the two waveforms are.
     segment = observed(

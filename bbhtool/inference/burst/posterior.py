@@ -114,8 +114,7 @@ class BurstPosterior:
         # Variances are in SNR², which would make a wavelet huge where the detectors are deaf.
         heard = energies.sum(axis=0) / (squares.sum(axis=-1) + 1e-30) + 1e-30
         both[fitted:, VARIANCE] += np.minimum(np.log(heard[fitted:] / heard[:fitted].mean()) / 2, 0)
-        grams = np.array([data.alone(row).gram(basis) for row in range(len(data))])
-        return _Shape(both, fitted, basis, grams, energies)
+        return _Shape(both, fitted, basis, data.unabsorbed_grams(basis), energies)
 
     def _equations(
         self, shape: _Shape, response: SourceResponse, levels: Array
@@ -125,7 +124,11 @@ class BurstPosterior:
         size = gains.shape[1] * len(shape.wavelets)
         products = gains.conj()[:, :, None] * gains[:, None]
         gram = np.tensordot(products, shape.grams, (0, 0)).swapaxes(1, 2).reshape(size, size)
-        heard = correlate(shape.basis, self.data.matched * self.data.shifts(-response.delays))
+        back, owners = self.data.shifts(-response.delays), self.data.owners
+        heard = correlate(shape.basis, self.data.matched * back)
+        lost = correlate(shape.basis, self.data.absorbed * back[owners])
+        lost = (gains.conj().T[:, None, owners] * lost).reshape(size, len(owners))
+        gram = gram - lost @ lost.conj().T
         used = squared(gains[:, : self.sky_prior.waveforms]).sum(axis=-1)
         variances = np.exp(shape.wavelets[:, VARIANCE]) / (used @ shape.energies + 1e-30)
         is_faint = np.arange(len(variances)) >= shape.fitted

@@ -73,7 +73,6 @@ class SkyPosterior:
         reach += 2 / data.frequencies[-1]
         self.subspace = subspace = Subspace(data, elements, variances, response, reach, second)
         self.ellipses = ellipse_prior(prior.binary_share)
-        self.heard = np.sqrt(np.maximum(subspace.grams[:, 0, 0].real, 0) + 1e-12)
         known = prior.known
         ra, dec = (np.array([known.ra]), np.array([known.dec])) if known else sky_grid.whole_sky(2)
         n = self._form(self.network.patterns(ra, dec), subspace.sizes)
@@ -100,8 +99,11 @@ class SkyPosterior:
 
     @staticmethod
     def _form(patterns: Array, sizes: Array) -> Array:
-        seen = patterns * sizes[:, None]
+        seen = patterns * sizes[..., None]
         return stokes_form(seen[..., 0], seen[..., 1])
+
+    def _heard_form(self, patterns: Array, delays: Array) -> Array:
+        return self._form(patterns, np.sqrt(self.subspace.left(delays) + 1e-12))
 
     def evaluate(self, ra: Array, dec: Array) -> Array:
         """The ln density (pixel, 1) over the prior's, and over the evidence at the start."""
@@ -109,7 +111,7 @@ class SkyPosterior:
         patterns = self.network.patterns(ra, dec)
         delays = subspace.anchor(self.network.delays(ra, dec))
         heard = patterns.swapaxes(1, 2) @ subspace.at(delays, 4 if double else 1)
-        n, q = self._form(patterns, self.heard), stokes_form(heard[:, 0], heard[:, 1]) / 2
+        n, q = self._heard_form(patterns, delays), stokes_form(heard[:, 0], heard[:, 1]) / 2
         size = n[0] * (1 + 1e-5) + 1e-12
         bound = 2 * (q[0] * size - (q[1:] * n[1:]).sum(0)) / (size**2 - (n[1:] ** 2).sum(0))
         self.top = max(self.top, bound.max())
@@ -151,8 +153,13 @@ class SkyPosterior:
             return flat.reshape(pixels, *grams.shape[1:])
 
         order = range(len(parts))
+        gram = np.block([[block(p, q) for q in order] for p in order])
+        if len(subspace.owners):
+            lost, owners = subspace.lost_at(delays), gains.conj()[:, subspace.owners]
+            lost = np.concatenate([owners[..., [p]] * lost[..., parts[p]] for p in order], -1)
+            gram -= lost.swapaxes(1, 2) @ lost.conj()
         return gaussian.ln_evidence(
-            np.block([[block(p, q) for q in order] for p in order]),
+            gram,
             np.hstack([heard[:, p, part] for p, part in enumerate(parts)]),
             np.hstack([subspace.variances[part] for part in parts]) / (power[:, None] + 1e-30),
         )
@@ -217,7 +224,7 @@ class SkyPosterior:
         reach = self._form(patterns, subspace.sizes)
         if self.prior.waveforms == 1:
             heard = patterns.swapaxes(1, 2) @ subspace.at(delays, 1)
-            n, q = self._form(patterns, self.heard), stokes_form(heard[:, 0], heard[:, 1]) / 2
+            n, q = self._heard_form(patterns, delays), stokes_form(heard[:, 0], heard[:, 1]) / 2
             points, ln_weights, _ = self.ellipses.weigh(n, q, reach)
             chosen = ln_weights[each].argmax(-1) if rng is None else choose(ln_weights[each], rng)
             stokes = points[:, each, chosen]

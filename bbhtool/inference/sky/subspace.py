@@ -34,7 +34,7 @@ class Subspace:
     ) -> None:
         self.response, self.variances, self.second = response, variances, second
         elements = elements.astype(data.matched.dtype)
-        self.grams = np.array([data.alone(row).gram(elements) for row in range(len(data))])
+        self.grams = data.unabsorbed_grams(elements)
         spread = squared(elements[0]) * data.power
         self.sizes = np.sqrt(spread.sum(axis=-1) / spread.sum()).astype(float) + 1e-9
         self.scale = float(spread.sum())
@@ -42,10 +42,16 @@ class Subspace:
         products = elements.conj() * data.matched[:, None]
         self.times, series = lag_series(products, data.frequencies, reach, OVERSAMPLING * top)
         self.series = np.ascontiguousarray(series.swapaxes(1, 2))  # (detector, time, element)
+        # What a glitch can imitate of an element depends on when the element arrives.
+        self.owners, self.lost = data.owners, self.series[:0]
+        if len(data.absorbed):
+            products = elements.conj() * data.absorbed[:, None]
+            series = lag_series(products, data.frequencies, reach, OVERSAMPLING * top)[1]
+            self.lost = np.ascontiguousarray(series.swapaxes(1, 2))  # (direction, time, element)
         weight = squared(response.gains[:, :1]) * spread + 1e-300
         middle = weight @ data.frequencies / weight.sum(axis=-1)
         timing = (weight * (data.frequencies - middle[:, None]) ** 2).sum(axis=-1)
-        timing *= np.maximum(self.grams[:, 0, 0].real, 0) / (spread.sum(axis=-1) + 1e-30) + 1e-3
+        timing *= self.left(response.delays[None])[0] / (spread.sum(axis=-1) + 1e-30) + 1e-3
         self.precisions = (2 * np.pi) ** 2 * timing  # of each arrival time, for an SNR of one
         self.timing = timing / timing.sum()  # each detector's share in fixing the waveform's time
 
@@ -55,7 +61,19 @@ class Subspace:
 
     def at(self, delays: Array, count: int | None = None) -> Array:
         """The first `count` elements' projections (pixel, detector, element) at `delays`."""
-        series = self.series[..., :count]
+        return self._interpolate(self.series[..., :count], delays)
+
+    def lost_at(self, delays: Array, count: int | None = None) -> Array:
+        """Their projections (pixel, direction, element) on the absorbed directions."""
+        return self._interpolate(self.lost[..., :count], delays[:, self.owners])
+
+    def left(self, delays: Array) -> Array:
+        """The first element's SNR² (pixel, detector) at unit gain, less what is absorbed."""
+        owned = self.owners[:, None] == np.arange(len(self.series))
+        lost = squared(self.lost_at(delays, 1)[..., 0]) @ owned
+        return np.maximum(self.grams[:, 0, 0].real - lost, 0).astype(float)
+
+    def _interpolate(self, series: Array, delays: Array) -> Array:
         position = (delays - self.times[0]) / (self.times[1] - self.times[0])
         index = np.clip(position.astype(int), 1, len(self.times) - 3)
         x = np.clip(position - index, -1, 2)[..., None].astype(series.real.dtype)
