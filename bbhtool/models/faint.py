@@ -2,7 +2,8 @@
 
 A sparse prior gives no variance to what it cannot detect, so its error bars are too narrow. The
 faint wavelets restore it. They share one level, which is integrated over. For a wave, its prior is
-learned by scripts/fit/faint.py; for a glitch, every level is as likely.
+learned by scripts/fit/faint.py from waves that were found. For a fit too weak to count as found,
+and for a glitch, every level is as likely.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from bbhtool.models.wavelets import BEND, CHIRP, FREQUENCY, TIME, VARIANCE, WIDT
 from bbhtool.series import Array
 
 LEVELS = np.exp(np.arange(-3, 4.1, 1.0))  # the faint SNR² of one typical wavelet, over 10
+FOUND = 3.0  # ln Z
 REACH = 2.0  # along the parent's track, in its own widths
 SCATTER = 2.0  # across it, in the faint wavelet's lengths
 # Strays lie anywhere within this much in ln f, and this many of their own cycles, of the parent.
@@ -51,6 +53,8 @@ def draw(
     return np.clip(faint, low, high)
 
 
-def ln_level_prior() -> Array:
-    """The log probability of each of a wave's `LEVELS`."""
+def ln_level_prior(ln_evidence: float) -> Array:
+    """The log probability of each of the `LEVELS`, for a wave fitted with this evidence."""
+    if ln_evidence < FOUND:
+        return np.full(len(LEVELS), -np.log(len(LEVELS)))
     return np.log(learned("faint")["wave"])

@@ -73,7 +73,7 @@ def ln_likelihoods(segment, signal, rng):
     """For each level: ln p(data), and ln p(the true distance | data). None if it is missed."""
     fitter = prepare(segment, NETWORK, Hints(), rng)[0]
     ln_evidence, found = find_burst(fitter, None)
-    if ln_evidence < fitter.ln_alone + 3:
+    if ln_evidence < fitter.ln_alone + faint.FOUND:
         return None
     posterior = found.wave.posterior()
     part = GRID.around(posterior.extent[0])

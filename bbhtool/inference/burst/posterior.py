@@ -91,9 +91,8 @@ class BurstPosterior:
         self.shapes = [
             self._with_faint(states[row]) for row in self.rng.permutation(len(states))[:count]
         ]
-        self.levels = faint.LEVELS[
-            resample(self.ln_level_evidences + faint.ln_level_prior(), count, self.rng)
-        ]
+        ln_weights = self.ln_level_evidences + faint.ln_level_prior(fit.ln_evidence)
+        self.levels = faint.LEVELS[resample(ln_weights, count, self.rng)]
 
     def _highest(self, data: NetworkLikelihood, fit: WaveletFit) -> float:
         spread = squared(fit.amplitudes @ wavelets.spectra(fit.wavelets, data.frequencies))
