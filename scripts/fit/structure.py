@@ -2,7 +2,10 @@
 
 Each binary of a simulated population is projected on the elements around its best carrier, at an
 SNR of `SNR`. Expectation-maximisation then fits the mixture to those projections. The population
-is IMRPhenomXPHM's, with some orbits made eccentric by Kepler's equation. It takes two minutes.
+is IMRPhenomXPHM's, with some orbits made eccentric by Kepler's equation. It takes three minutes.
+
+It has more fast spins and edge-on orbits than detectors see. Ordinary binaries lose almost nothing
+by that, while a prior that hardly expects the others gives them error bars that are too small.
 """
 
 import lal
@@ -22,11 +25,12 @@ from bbhtool.models.chirp.population import ChirpPrior
 from bbhtool.models.region import Region
 from bbhtool.probability import shares
 
-COUNT, SNR, STEP, TOP = 560, 60.0, 1 / 8, 1024.0
+COUNT, SNR, STEP, TOP = 1000, 60.0, 1 / 8, 1024.0
 LEAST_MATCH = 0.82  # the few binaries below it would set every variance; `loose` serves them
 COSINES = structure.LEARNED_COSINES
 LEARNED = len(structure.KINDS) - 1
-ON_TRACK = COSINES + len(structure.PRECESSION_RATES)
+PRECESSION = slice(COSINES, COSINES + len(structure.PRECESSION_RATES))
+ON_TRACK = PRECESSION.stop + len(structure.BUMPS)
 HARMONICS = slice(ON_TRACK, ON_TRACK + sum(count for *_, count in structure.HARMONICS))
 SIDEBANDS = slice(HARMONICS.stop, None)
 CURVES = (
@@ -37,6 +41,9 @@ CURVES = (
 # Not learned, since they say how often to expect the unexpected: the weights of eccentric orbits,
 # of a chirp with no harmonics at all, and of one that is loosely modulated, by this much.
 ECCENTRIC_WEIGHT, NO_HARMONICS, LOOSE_WEIGHT, LOOSE = 0.03, 0.02, 0.01, 0.25
+CIRCULAR_WEIGHT = 1 - ECCENTRIC_WEIGHT - LOOSE_WEIGHT
+EVEN_LEVELS = 0.25  # a floor under each level, since the carrier misjudges the mass ratio
+STEPS = 10
 FREQUENCIES = np.arange(round(TOP / STEP) + 1) * STEP
 BAND = FREQUENCIES >= 20
 
@@ -85,13 +92,10 @@ def draw_binary(rng):
             break
     is_eccentric = rng.random() < 0.4 and 25 < mass < 130 and ratio > 0.35
     directions = rng.normal(size=(2, 3))
-    sizes = rng.uniform(0, 0.98, 2) if rng.random() < 0.3 else rng.beta(1.6, 3.2, 2)
+    sizes = 0.98 * rng.uniform(0, 1, 2) ** 0.5 if rng.random() < 0.5 else rng.beta(1.6, 3.2, 2)
     spins = directions * (sizes / np.linalg.norm(directions, axis=-1))[:, None]
     spins *= [0.3, 0.3, 1] if is_eccentric else 1
-    while True:  # inclinations as a detector sees them
-        cosine = rng.uniform(-1, 1)
-        if rng.random() < ((((1 + cosine**2) / 2) ** 2 + cosine**2) / 2) ** 1.2:
-            break
+    cosine = rng.uniform(-1, 1)
     masses = np.array([1, ratio]) * mass / (1 + ratio)
     angles = np.arccos(cosine), rng.uniform(0, 2 * np.pi)
     binary = "IMRPhenomXPHM", STEP, TOP, masses, spins.ravel(), angles, 13.0
@@ -158,52 +162,65 @@ def accelerated(old, new):
     return np.maximum(old * np.clip(new / (old + 1e-30), 0.6, 1.7) ** 3, 1e-7 * (old > 0))
 
 
-def learn(grams, projections, crossed, ln_ratios, is_eccentric):
-    count, order = grams.shape[-1], np.arange(1, COSINES + 1)
+def first_guess(count):
+    """Variances (kind, element) of the orbit's elements, and (level, element) of the harmonics."""
     kinds, levels = np.zeros((len(structure.KINDS), count)), np.zeros((structure.LEVELS, count))
-    kinds[:, :COSINES] = np.outer([3e-4, 5e-4, 3e-3, 2e-2, 6e-4, 1e-3, 3e-3, LOOSE**2], order**-2.0)
-    kinds[:, COSINES:ON_TRACK] = np.array([0, 4e-4, 3e-3, 2e-2, 1e-4, 1e-4, 1e-4, 2e-3])[:, None]
+    slow = np.array([3e-4, 5e-4, 2e-3, 8e-3, 4e-2, 6e-4, 1e-3, 3e-3, LOOSE**2])[:, None]
+    kinds[:, :COSINES] = slow / np.arange(1, COSINES + 1) ** 2
+    kinds[:, PRECESSION] = np.array([0, 3e-4, 2e-3, 8e-3, 3e-2, 1e-4, 1e-4, 1e-4, 2e-3])[:, None]
+    kinds[:, PRECESSION.stop : ON_TRACK] = 2 * slow
     kinds[list(structure.ECCENTRIC), SIDEBANDS] = np.outer(
         [4e-3, 2e-2, 8e-2], [1, 0.1, 0.03, 0.02, 0.1, 0.03, 0.3, 0.1, 0.03]
     )
-    levels[1:, HARMONICS] = np.array([3e-4, 4e-3, 4e-2])[:, None]
-    nearness = np.array([np.interp(ln_ratios, structure.LN_RATIOS, row) for row in np.eye(5)]).T
+    levels[1:, HARMONICS] = np.array([3e-4, 3e-3, 2e-2])[:, None]
+    return kinds, levels
+
+
+def mixture_weights(members, is_eccentric):
+    """The prior (mass ratio, kind, level), from the `members` counted in each."""
+    kinds, levels = members.sum(2) + 1, members.sum(1, keepdims=True) + 1
+    # A kind with few members takes the levels that are usual at its mass ratio.
+    levels = members + 4 * levels / levels.sum(axis=-1, keepdims=True)
+    levels = levels + EVEN_LEVELS * levels.mean(axis=-1, keepdims=True)
+    for chosen, total in (is_eccentric, ECCENTRIC_WEIGHT), (~is_eccentric, CIRCULAR_WEIGHT):
+        kinds[:, chosen] *= total / kinds[:, chosen].sum(axis=-1, keepdims=True)
+    return kinds[..., None] * levels / levels.sum(axis=-1, keepdims=True)
+
+
+def learn(grams, projections, crossed, ln_ratios, is_eccentric):
+    count, nearness = grams.shape[-1], structure.nearness(ln_ratios)
+    kinds, levels = first_guess(count)
+    # Precession spreads each harmonic too, so the orbits that precess most have levels of their own.
+    family = np.isin(np.arange(len(kinds)), structure.PRECESSING[2:]).astype(int)
+    levels = np.array([levels, levels])
     eccentric_kinds = np.isin(np.arange(LEARNED), structure.ECCENTRIC)
-    allowed = is_eccentric[:, None] == eccentric_kinds
-    kind_weights, level_weights = np.full((5, LEARNED), 0.2), np.full((5, 3), 1 / 3)
-    for _ in range(10):
-        variances = (kinds[:LEARNED, None] + levels[1:]).reshape(3 * LEARNED, -1)
+    allowed = (is_eccentric[:, None] == eccentric_kinds)[..., None]
+    weights = np.ones((len(structure.LN_RATIOS), LEARNED, 3))
+    for _ in range(STEPS):
+        variances = (kinds[:, None] + levels[family])[:LEARNED, 1:].reshape(3 * LEARNED, -1)
         ln_evidences, moments = expect(grams, projections, variances)
-        ln_prior = (
-            np.log(nearness @ kind_weights * allowed + 1e-300)[..., None]
-            + np.log(nearness @ level_weights)[:, None]
-        )
+        ln_prior = np.log(np.tensordot(nearness, weights, 1) * allowed + 1e-300)
         belongs = shares(ln_evidences + ln_prior.reshape(-1, 3 * LEARNED)).reshape(-1, LEARNED, 3)
-        moments = moments.reshape(-1, LEARNED, 3, count) * belongs[..., None]
-        kinds[:LEARNED] = accelerated(
-            kinds[:LEARNED], moments.sum((0, 2)) / belongs.sum((0, 2))[:, None]
-        )
-        levels[1:] = accelerated(levels[1:], moments.sum((0, 1)) / belongs.sum((0, 1))[:, None])
-        kind_weights, level_weights = (nearness.T @ belongs.sum(axis) + 1 for axis in (2, 1))
-        level_weights /= level_weights.sum(axis=-1, keepdims=True)
-    second = kinds[:LEARNED, :ON_TRACK] + 1e-5
-    for _ in range(10):
+        members = belongs.sum(0)[..., None]
+        sums = (moments.reshape(-1, LEARNED, 3, count) * belongs[..., None]).sum(0)
+        kinds[:LEARNED] = accelerated(kinds[:LEARNED], sums.sum(1) / members.sum(1))
+        for index, own in enumerate(levels):
+            rows = family[:LEARNED] == index
+            own[1:] = accelerated(own[1:], sums[rows].sum(0) / members[rows].sum(0))
+        weights = mixture_weights(np.tensordot(nearness.T, belongs, 1), eccentric_kinds)
+    second, members = kinds[:LEARNED, :ON_TRACK] + 1e-5, belongs.sum(2)[..., None]
+    for _ in range(STEPS):
         moments = expect(grams[:, :ON_TRACK, :ON_TRACK], crossed, second)[1]
-        own = belongs.sum(2)[..., None]
-        second = accelerated(second, (moments * own).sum(0) / own.sum(0))
-    circular = 1 - ECCENTRIC_WEIGHT - LOOSE_WEIGHT
-    for chosen, total in (eccentric_kinds, ECCENTRIC_WEIGHT), (~eccentric_kinds, circular):
-        kind_weights[:, chosen] *= total / kind_weights[:, chosen].sum(axis=-1, keepdims=True)
+        second = accelerated(second, (moments * members).sum(0) / members.sum(0))
+    loose = weights.sum(1, keepdims=True) * LOOSE_WEIGHT / (1 - LOOSE_WEIGHT)
+    weights = np.concatenate([weights, loose], axis=1)
+    none = NO_HARMONICS * weights.sum(-1, keepdims=True)
     save(
         "structure",
         digits=3,
-        kinds=kinds,
-        levels=levels,
+        first=(kinds[:, None] + levels[family]).reshape(-1, count),
         second=np.vstack([second, second[2]]),
-        kind_weights=np.column_stack([kind_weights, np.full(5, LOOSE_WEIGHT)]),
-        level_weights=np.column_stack(
-            [np.full(5, NO_HARMONICS), (1 - NO_HARMONICS) * level_weights]
-        ),
+        weights=np.dstack([none, (1 - NO_HARMONICS) * weights]).reshape(len(weights), -1),
     )
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bbhtool.arrays import squared
+from bbhtool.arrays import smooth_step, squared
 from bbhtool.inference.chirp.heterodyne import Heterodyne
 from bbhtool.inference.chirp.likelihood import LEAST_LEFT, beside_carrier
 from bbhtool.inference.likelihood import Stream
 from bbhtool.models.chirp import carrier
-from bbhtool.models.chirp.carrier import CHIRP_MASS, RATIO, SPIN
+from bbhtool.models.chirp.carrier import CHIRP_MASS, RATIO, SPIN, TIME
 from bbhtool.models.chirp.population import ChirpPrior
 from bbhtool.series import Array
 
@@ -17,14 +17,21 @@ SPINS = (-0.6, 0.0, 0.6)
 # ridge is straight over this much. The last is in the region's tolerances.
 REACH = np.array([0.25, 0.3, 0.25, 0.4])
 NUDGE = 1e-5
+# A long chirp is followed back from its merger, over these seconds in turn. Its whole track has
+# many lesser peaks, on which only a part is in phase.
+STAGES = (0.7, 1.4, 2.8)
+LEADERS = 8  # the peaks that go on to the next stage
+EARLY_SHARE = 0.06  # of the SNR²: a stage that would leave out less is skipped
 
 
 class Metric:
     """The SNR² that is lost to a change of the carrier, for a chirp like the reference."""
 
-    def __init__(self, heterodyne: Heterodyne, stream: Stream, energy: float) -> None:
+    def __init__(
+        self, heterodyne: Heterodyne, stream: Stream, energy: float, taper: Array | float = 1.0
+    ) -> None:
         self.heterodyne = heterodyne
-        reference = heterodyne.carriers(heterodyne.reference)[0]
+        reference = heterodyne.carriers(heterodyne.reference)[0] * taper
         reference = reference * np.sqrt(energy / stream.energies(reference))
         self.gram = beside_carrier(stream, reference, heterodyne.spline * reference)
         self.reach = REACH * [1, 1, 1, heterodyne.region.tolerance]
@@ -51,14 +58,32 @@ class Metric:
 
 def climb(heterodyne: Heterodyne, prior: ChirpPrior, steps: int) -> tuple[Array, Array, Array]:
     """Peaks (start, 4) of the bare carrier's posterior, with their ln density and SNR²."""
-    stream, reference = heterodyne.stream, heterodyne.reference
-    energy = max(float(_fit(heterodyne, reference[None])[1][0]), 20)
-    metric = Metric(heterodyne, stream, energy)
-    points = np.vstack([reference, _along_ridge(metric, prior)])
+    points, heights = heterodyne.reference[None], np.zeros(1)
+    for taper in _tapers(heterodyne):
+        leaders = points[np.argsort(-heights)[:LEADERS]]
+        energy = max(float(_fit(heterodyne, leaders[:1], taper)[1][0]), 20)
+        metric = Metric(heterodyne, heterodyne.stream, energy, taper)
+        points = np.vstack([leaders, _along_ridge(metric, prior, leaders[0])])
+        points, heights, energies = _ascend(metric, prior, points, taper, steps)
+    return points, heights, energies
+
+
+def _tapers(heterodyne: Heterodyne) -> list[Array | float]:
+    """The part of the track on the nodes that each stage keeps. The last keeps all."""
+    starts = heterodyne.reference[TIME] - np.array(STAGES) * heterodyne.region.stretch
+    lowest = np.interp(starts, heterodyne.arrival, heterodyne.fine)
+    lowest = lowest[np.interp(lowest, heterodyne.fine, heterodyne.fraction) > EARLY_SHARE]
+    return [*smooth_step((heterodyne.nodes / lowest[:, None] - 0.9) / 0.2).astype(np.float32), 1.0]
+
+
+def _ascend(
+    metric: Metric, prior: ChirpPrior, points: Array, taper: Array | float, steps: int
+) -> tuple[Array, Array, Array]:
+    heterodyne = metric.heterodyne
     best, heights, energies = points, np.full(len(points), -np.inf), np.zeros(len(points))
     moves = np.zeros_like(points)
     for step in range(steps + 1):
-        found, raw, pull = _fit(heterodyne, points)
+        found, raw, pull = _fit(heterodyne, points, taper)
         ln_posterior = found / 2 + prior.ln_density(points)
         better = ln_posterior > heights
         best = np.where(better[:, None], points, best)
@@ -78,9 +103,11 @@ def climb(heterodyne: Heterodyne, prior: ChirpPrior, steps: int) -> tuple[Array,
     return best, heights, energies
 
 
-def _fit(heterodyne: Heterodyne, parameters: Array) -> tuple[Array, Array, Array]:
+def _fit(
+    heterodyne: Heterodyne, parameters: Array, taper: Array | float
+) -> tuple[Array, Array, Array]:
     """Twice ln L, the SNR² that the wave would have with no glitch, and the residual's pull."""
-    stream, carriers = heterodyne.stream, heterodyne.carriers(parameters)[0]
+    stream, carriers = heterodyne.stream, heterodyne.carriers(parameters)[0] * taper
     carriers = carriers * (stream.energies(carriers)[:, None] ** -0.5).astype(stream.power.dtype)
     weighed = stream.weigh(carriers[:, None])[:, 0]
     heard = (carriers.conj() @ stream.matched[0]).astype(complex)
@@ -101,23 +128,24 @@ def _step(precisions: Array, gradient: Array, points: Array) -> Array:
     return np.linalg.solve(stiff, gradient[..., None])[..., 0]
 
 
-def _along_ridge(metric: Metric, prior: ChirpPrior) -> Array:
-    """For each mass ratio and spin, the carrier whose phase is most like the reference's."""
-    heterodyne = metric.heterodyne
-    points = np.tile(heterodyne.reference, (len(RATIOS) * len(SPINS), 1))
+def _along_ridge(metric: Metric, prior: ChirpPrior, start: Array) -> Array:
+    """For each mass ratio and spin, the carrier whose phase is most like that of `start`."""
+    knots, ringdown = metric.heterodyne.knots, carrier.ringdown_frequency(start)
+    phase = carrier.evaluate(start, knots)[1]
+    points = np.tile(start, (len(RATIOS) * len(SPINS), 1))
     points[:, RATIO], points[:, SPIN] = np.repeat(RATIOS, len(SPINS)), np.tile(SPINS, len(RATIOS))
     gram, stiffness = metric.gram.real, np.diag(np.array([1, 1e8, 1, 0.01]) / metric.reach**2)
     # A light binary's phase fixes its chirp mass, and a heavy one's its ringdown.
     ringing = points.copy()
-    ringing[:, CHIRP_MASS] += np.log(carrier.ringdown_frequency(points) / heterodyne.ringdown)
+    ringing[:, CHIRP_MASS] += np.log(carrier.ringdown_frequency(points) / ringdown)
     both = np.array([points, ringing])
-    offsets = carrier.evaluate(both, heterodyne.knots)[1] - heterodyne.knot_phase
-    offsets[..., heterodyne.knots > 1.2 * heterodyne.ringdown] = 0
+    offsets = carrier.evaluate(both, knots)[1] - phase
+    offsets[..., knots > 1.2 * ringdown] = 0
     points = both[((offsets @ gram) * offsets).sum(axis=-1).argmin(axis=0), np.arange(len(points))]
     for _ in range(3):
         logs, slopes = metric.linearise(prior.clip(points))
         points, slopes = prior.clip(points), slopes.imag
-        offsets = (logs.imag + heterodyne.knot_phase) * (logs.real > -6)
+        offsets = (logs.imag + phase) * (logs.real > -6)
         weighed = slopes @ gram
         precisions = weighed @ slopes.swapaxes(-1, -2) + stiffness
         points = points - np.linalg.solve(precisions, weighed @ offsets[..., None])[..., 0]

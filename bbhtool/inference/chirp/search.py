@@ -38,6 +38,10 @@ def find_chirp(fitter: Fitter) -> Hypothesis[ChirpFit]:
     mass, strained = best.wave.chirp_mass, fitter.has_near(best.glitches) or best.wave.is_strained
     if strained and mass < LONG * fitter.region.stretch and best.ln_evidence > fitter.ln_alone:
         best = _search(fitter, best, tried, (mass / 1.55, mass * 1.25), dense=True)
+        if fitter.has_near(best.glitches) and best.wave.is_strained:
+            # Wavelets may hold harmonics that only the sampled carrier can take from them.
+            best.wave.posterior()
+            best = fitter.settle(best)
     return best
 
 
@@ -100,6 +104,9 @@ def _may_win(
         )
         return bool(close) and list(map(len, glitches)) == list(map(len, start.glitches))
 
+    # A long chirp has lesser peaks close by, which follow only its end.
+    if tried and start.rank > max(one.rank for one in tried) + CLEAR:
+        return True
     if same(best.wave.best, best.glitches) or any(
         same(one.parameters, one.glitches) for one in tried
     ):

@@ -3,8 +3,9 @@
 | Elements | Track | Stand for |
 | --- | --- | --- |
 | Cosines in the SNR² accumulated | The carrier's | Any slow modulation |
+| Three bumps near the ringdown frequency | The carrier's | Another merger and ringdown |
 | exp(−i s α), with α the angle of precession | The carrier's | Precession |
-| Two or three each | 3/2, 2 and 1/2 of its frequency | The (3,3), (4,4) and (2,1) harmonics |
+| Three to five each | 3/2, 2 and 1/2 of its frequency | The (3,3), (4,4) and (2,1) harmonics |
 | Two to four each | The carrier plus multiples of the radial frequency | Eccentricity |
 
 A track passes its own frequency F at the time at which the carrier passes f, so by stationary
@@ -27,19 +28,22 @@ KINDS = (
     "aligned",
     "tilted",
     "precessing",
+    "strongly precessing",
     "tumbling",
     "slightly eccentric",
     "eccentric",
     "very eccentric",
     "loose",
 )
-PRECESSING, ECCENTRIC, STRAINED = (1, 2, 3), (4, 5, 6), (3, 7)
+PRECESSING, ECCENTRIC, STRAINED = (1, 2, 3, 4), (5, 6, 7), (4, 8)
 LEVELS = 4  # of the harmonics; the first is none
 LEARNED_COSINES, MOST_COSINES = 10, 48
 PRECESSION_RATES = np.array([-1.0, -0.5, 0.5, 0.72, 0.86, 0.98, 1.1, 1.25, 1.5, 1.85, 2.2])
+BUMPS, BUMP_WIDTH = np.array([0.72, 1.0, 1.3]), 0.16  # over the ringdown frequency
+MOST_LIFT = 6.0  # of a bump, against the carrier's fall past the ringdown
 # For each harmonic: its frequency over the carrier's in the inspiral and in the ringdown, the
 # power of the orbital speed by which it is weaker, and the number of elements.
-HARMONICS = ((1.5, 1.58, 1, 3), (2.0, 2.14, 2, 2), (0.5, 0.86, 1, 2))
+HARMONICS = ((1.5, 1.58, 1, 5), (2.0, 2.14, 2, 3), (0.5, 0.86, 1, 3))
 SIDEBANDS = (
     (1, 4),
     (-1, 2),
@@ -66,7 +70,15 @@ def modulations(parameters: Array, frequencies: Array, fraction: Array, cosines:
     `fraction` is the share of the SNR² that lies below each frequency.
     """
     slow = np.cos(np.pi * np.outer(np.arange(1, cosines + 1), fraction))
-    return np.concatenate([slow, _precession(parameters, frequencies, PRECESSION_RATES)])
+    precessing = _precession(parameters, frequencies, PRECESSION_RATES)
+    return np.concatenate([slow, precessing, _bumps(parameters, frequencies)])
+
+
+def _bumps(parameters: Array, frequencies: Array) -> Array:
+    """The cosines follow the SNR², and so leave a faint merger too little freedom."""
+    x = frequencies / carrier.ringdown_frequency(parameters)
+    fall = np.exp(carrier.evaluate(parameters, frequencies)[0].clip(max=0))
+    return np.exp(-(((x - BUMPS[:, None]) / BUMP_WIDTH) ** 2) / 2) / np.hypot(fall, 1 / MOST_LIFT)
 
 
 def _precession(parameters: Array, frequencies: Array, rates: Array) -> Array:
@@ -89,9 +101,10 @@ def tracks(parameters: Array, frequencies: Array, fraction: Array, power: Array)
     x = frequencies / carrier.ringdown_frequency(parameters)
     speed, merged = _speed(parameters, frequencies), smooth_step((x - 0.35) / 0.65)
     precessing, found = _precession(parameters, frequencies, np.ones(1))[0], []
+    shapes = np.array([x**0, 2 * merged - 1, precessing, precessing**2, precessing.conj()])
     for early, late, order, count in HARMONICS:
         size = (np.minimum(speed, 0.55) / 0.4) ** order
-        envelopes = size * np.array([np.ones_like(x), 2 * merged - 1, precessing])[:count]
+        envelopes = size * shapes[:count]
         found.append(SideTrack(frequencies * (early + (late - early) * merged), envelopes))
     # Periastron advance slows the radial motion, which stops at the last stable orbit.
     bound = 1 - 6 * speed**2
@@ -128,19 +141,18 @@ def variances(cosines: int) -> tuple[Array, Array]:
         known = np.minimum(order, LEARNED_COSINES)
         return np.hstack([rows[:, known - 1] * (known / order) ** 2, rows[:, LEARNED_COSINES:]])
 
-    first = resized(table["kinds"])[:, None] + resized(table["levels"])
-    return first.reshape(len(KINDS) * LEVELS, -1), resized(table["second"])
+    return resized(table["first"]), resized(table["second"])
 
 
 def ln_weights(ln_ratio: Array) -> Array:
     """The prior (..., kind × level) of the mixture's components, given the mass ratio."""
     table = learned("structure")
-    kinds, levels = (
-        np.log(np.stack([np.interp(ln_ratio, LN_RATIOS, column) for column in table[name].T], -1))
-        for name in ("kind_weights", "level_weights")
-    )
-    both = kinds[..., :, None] + levels[..., None, :]
-    return both.reshape(*ln_ratio.shape, -1)
+    return np.log(nearness(ln_ratio) @ table["weights"])
+
+
+def nearness(ln_ratio: Array) -> Array:
+    """The weights (..., node) that interpolate between `LN_RATIOS`."""
+    return np.stack([np.interp(ln_ratio, LN_RATIOS, row) for row in np.eye(len(LN_RATIOS))], -1)
 
 
 def mean_weights() -> Array:
