@@ -1,4 +1,4 @@
-"""`network` beside a gwpy script, its growth with detectors and SNR, and the cost of the sky map.
+"""`network` beside a gwpy script, and its growth with detectors, SNR and the signal's length.
 
 Uses GW150914 where BBHTOOL_TEST_DATA names the real data, and the simulated samples otherwise.
 """
@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from bbhtool.analyses.strain import load_event
 from bbhtool.detectors.geometry import Network
 from bbhtool.inference.posterior import reconstruct
+from bbhtool.injection.binary import Binary
 from bbhtool.models.reconstruction import Hints
 from bbhtool.settings.shared import StrainSettings
 
@@ -32,6 +33,11 @@ for index, path in enumerate(paths):
 """
 TIME = 1126259462.42
 DETECTORS = ("H1", "L1", "V1", "K1", "I1")
+GROWTH = [  # detectors, SNR and mass
+    *[(2, snr, 70) for snr in (10, 20, 50, 100)],
+    *[(count, 20, 70) for count in (3, 5)],
+    *[(2, 20, mass) for mass in (200, 30, 16, 10)],
+]
 
 
 def analysis_seconds(files: list[Path]) -> tuple[float, float]:
@@ -87,17 +93,26 @@ def against_gwpy(folder: Path) -> None:
 
 def growth(folder: Path) -> None:
     rows = []
-    for count, snr in [(2, 10), (2, 20), (2, 50), (2, 100), (3, 20), (4, 20), (5, 20)]:
-        names, made = DETECTORS[:count], folder / f"{count}-{snr}"
-        options = ["--mass", 70, "--snr", snr, "--time", TIME, "--ra", 1.0, "--dec", -0.6]
+    for count, snr, mass in GROWTH:
+        names, made = DETECTORS[:count], folder / f"{count}-{snr}-{mass}"
+        options = ["--mass", mass, "--snr", snr, "--time", TIME, "--ra", 1.0, "--dec", -0.6]
         options += [word for name in names for word in ("--detector", name)]
         subprocess.run(bbhtool("inject", *options, "--no-plots", "--quiet", "-o", made), check=True)
         files = [made / f"{name}.hdf5" for name in names]
         whole = measure(command(files, folder))
-        rows.append([count, snr, whole.seconds, *analysis_seconds(files), whole.megabytes])
-    print_table(
-        ["Detectors", "SNR", "Command (s)", "Analysis (s)", "Of which the sky (s)", "MB"], rows
-    )
+        signal = [count, snr, mass, Binary(mass).time_left(20.0)]
+        rows.append([*signal, whole.seconds, *analysis_seconds(files), whole.megabytes])
+    header = [
+        "Detectors",
+        "SNR",
+        "M☉",
+        "Length (s)",
+        "Command (s)",
+        "Analysis (s)",
+        "Sky (s)",
+        "MB",
+    ]
+    print_table(header, rows)
 
 
 def main() -> None:

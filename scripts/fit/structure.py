@@ -190,7 +190,7 @@ def mixture_weights(members, is_eccentric):
 def learn(grams, projections, crossed, ln_ratios, is_eccentric):
     count, nearness = grams.shape[-1], structure.nearness(ln_ratios)
     kinds, levels = first_guess(count)
-    # Precession spreads each harmonic too, so the orbits that precess most have levels of their own.
+    # Precession spreads each harmonic too, so the orbits that precess most get their own levels.
     family = np.isin(np.arange(len(kinds)), structure.PRECESSING[2:]).astype(int)
     levels = np.array([levels, levels])
     eccentric_kinds = np.isin(np.arange(LEARNED), structure.ECCENTRIC)

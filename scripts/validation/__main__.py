@@ -1,187 +1,127 @@
-"""Remake the tables and figures of docs/validation.md from simulated data alone."""
+"""Remake the tables and figures of docs/validation.md that use simulated noise."""
 
 import argparse
 import os
-import sys
+import zlib
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import cases
 import figures
 import numpy as np
+import tables
 from cases import PAIR, TRIPLE, Case
 from tqdm import tqdm
-
-from bbhtool.analyses.event.run import measure_event
-from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
-
-sys.path.append(str(Path(__file__).parents[1] / "bench"))
-from measure import print_table
+from trials import Maker, run_one
 
 MASSES, SNRS = (30, 70, 140), (10, 15, 25)
-Maker = Callable[[np.random.Generator], Case]
-
-
-@dataclass(frozen=True)
-class Trial:
-    detected: bool
-    overlap: float
-    lower: float
-    expected: float
-    upper: float
-    sky_level: float
-    sky_area: float
-
-
-def run_one(make: Maker, method: str, seed: list[int]) -> Trial:
-    case = make(np.random.default_rng(seed))
-    kind = NetworkSettings if len(case.data) > 1 else ReconstructSettings
-    measured = measure_event(kind(case.data, case.time, method=method, truth=case.truth))
-    sky, fidelity = measured.reconstruction.sky, measured.reconstruction.fidelity
-    level = area = np.nan
-    if sky and case.direction:
-        level = sky.credible_level(np.array([case.direction.ra]), np.array([case.direction.dec]))[0]
-        area = sky.area(0.9)
-    overlap = measured.truth_overlap or np.nan
-    return Trial(
-        measured.detected, overlap, fidelity.lower, fidelity.expected, fidelity.upper, level, area
-    )
+SUITES = ("binaries", "extremes", "unseen", "features", "noise", "glitches", "sky")
 
 
 class Campaign:
     def __init__(self, options: argparse.Namespace, pool: ProcessPoolExecutor) -> None:
-        self.options, self.pool, self.groups = options, pool, 0
+        self.options, self.pool = options, pool
 
-    def run(self, make: Maker, count: int) -> list[Trial]:
-        self.groups += 1
-        seeds = [
-            [self.options.seed, self.groups, index] for index in range(self.options.count or count)
-        ]
-        trials = self.pool.map(partial(run_one, make, self.options.method), seeds)
-        return list(tqdm(trials, total=len(seeds), leave=False, disable=None))
+    def run(self, makers: dict[str, Maker], count: int) -> tables.Groups:
+        """A group's cases depend on its name and the seed alone."""
+        groups, count = {}, self.options.count or count
+        for name, make in makers.items():
+            seeds = [[self.options.seed, zlib.crc32(name.encode()), case] for case in range(count)]
+            trials = self.pool.map(partial(run_one, make, self.options.method), seeds)
+            groups[name] = list(tqdm(trials, name, count, leave=False, disable=None))
+        return groups
 
     def binaries(self) -> None:
-        found = {
-            (mass, snr): self.run(partial(_binary, mass, snr, PAIR), 12)
-            for mass in MASSES
-            for snr in SNRS
-        }
-        _print_overlaps(
-            {f"{mass} solar masses, SNR {snr}": one for (mass, snr), one in found.items()}
-        )
-        figures.injections(found, self.options.output / f"injections-{self.options.method}.png")
+        names = {(mass, snr): f"{mass} M☉, SNR {snr}" for mass in MASSES for snr in SNRS}
+        found = self.run({name: _binary(*key) for key, name in names.items()}, 12)
+        tables.overlaps(found)
+        path = self.options.output / f"injections-{self.options.method}.png"
+        figures.injections({key: found[name] for key, name in names.items()}, path)
 
-    def bursts(self) -> None:
-        groups = {
-            "sine-Gaussian, H1 L1": partial(_burst, cases.sine_gaussian, PAIR),
-            "two independent polarizations, H1 L1": partial(_burst, cases.noise_burst, PAIR),
-            "two independent polarizations, H1 L1 V1": partial(_burst, cases.noise_burst, TRIPLE),
+    def extremes(self) -> None:
+        makers = {
+            "8 M☉": _binary(8),
+            "600 M☉": _binary(600),
+            "Mass ratio 20, 60 M☉": _binary(60, ratios=(0.05, 0.05)),
+            "70 M☉, SNR 100": _binary(70, 100),
         }
-        _print_overlaps({name: self.run(make, 12) for name, make in groups.items()})
+        tables.overlaps(self.run(makers, 12))
 
-    def loud(self) -> None:
-        _print_overlaps(
-            {
-                f"{mass} solar masses, SNR 100": self.run(partial(_binary, mass, 100, PAIR), 8)
-                for mass in MASSES
-            }
-        )
+    def unseen(self) -> None:
+        """Models and simulations that no constant was fitted to."""
+        makers = {
+            model: _binary(70, approximant=model, ratios=(0.25, 1), spin=0.55)
+            for model in ("SEOBNRv4PHM", "IMRPhenomTPHM")
+        }
+        for path in self.options.simulation:
+            makers[path.name] = _wave(partial(cases.simulation, path, 100))
+        tables.overlaps(self.run(makers, 12))
+
+    def features(self) -> None:
+        aligned = {"spin": np.array([0, 0, 0.5]), "ratios": (0.25, 1)}
+        makers = {
+            "No harmonics or precession": _binary(60, approximant="IMRPhenomT", **aligned),
+            "Harmonics alone": _binary(60, approximant="IMRPhenomTHM", **aligned),
+            "Both": _binary(60, approximant="IMRPhenomTPHM", ratios=(0.25, 1), spin=0.55),
+            "Both, mass ratio 4 to 6, SNR 40": _binary(
+                60, 40, approximant="IMRPhenomTPHM", ratios=(1 / 6, 0.25), spin=0.55
+            ),
+        }
+        tables.features(self.run(makers, 50))
 
     def noise(self) -> None:
-        groups = {
-            "noise, H1 L1": partial(cases.quiet, PAIR),
-            "noise, H1": partial(cases.quiet, ("H1",)),
+        makers = {
+            "Noise in H1 and L1": partial(cases.quiet, PAIR),
+            "Noise in H1 alone": partial(cases.quiet, ("H1",)),
         }
-        _print_detections({name: self.run(make, 300) for name, make in groups.items()})
+        tables.detections(self.run(makers, 300))
 
     def glitches(self) -> None:
-        groups = {
-            "glitch in H1 or L1": partial(cases.glitch, PAIR),
-            "a glitch in each, at one time": partial(cases.glitch, PAIR, everywhere=True),
-            "wave with SNR 11 and 4": _lopsided,
+        makers = {
+            "A glitch in H1 or L1": partial(cases.glitch, PAIR),
+            "Unrelated glitches in both, at one time": partial(cases.glitch, PAIR, everywhere=True),
+            "70 M☉, with SNR 11 in one and 4 in the other": _lopsided,
         }
-        _print_detections({name: self.run(make, 50) for name, make in groups.items()})
+        tables.detections(self.run(makers, 50))
 
     def sky(self) -> None:
-        groups = {
-            "70 solar masses, H1 L1 V1": self.run(partial(_binary, 70, 20, TRIPLE), 120),
-            "two independent polarizations, H1 L1 V1": self.run(
-                partial(_burst, cases.noise_burst, TRIPLE), 40
-            ),
-            "sine-Gaussian, H1 L1 V1": self.run(partial(_burst, cases.sine_gaussian, TRIPLE), 40),
+        binaries = self.run({"70 M☉": _binary(70, detectors=TRIPLE)}, 120)
+        makers = {
+            "Two independent polarizations": _wave(cases.noise_burst, detectors=TRIPLE),
+            "Sine-Gaussian": _wave(cases.sine_gaussian, detectors=TRIPLE),
         }
-        levels = {name: np.array([one.sky_level for one in groups[name]]) for name in groups}
-        rows = [
-            [
-                name,
-                len(trials),
-                *(f"{np.mean(levels[name] <= share):.0%}" for share in (0.5, 0.9)),
-                np.median([trial.sky_area for trial in trials]),
-            ]
-            for name, trials in groups.items()
-        ]
-        print_table(["Signal", "Cases", "Inside 50%", "Inside 90%", "Median 90% area (deg²)"], rows)
-        figures.sky_coverage(
-            levels["70 solar masses, H1 L1 V1"], self.options.output / "sky-pp.png"
-        )
+        tables.sky(binaries | self.run(makers, 40))
+        levels = np.array([one.sky_level for one in binaries["70 M☉"]])
+        figures.sky_coverage(levels, self.options.output / "sky-pp.png")
 
 
-def _binary(mass: float, snr: float, detectors: tuple[str, ...], rng: np.random.Generator) -> Case:
-    return cases.wave(cases.binary(mass, rng), snr, detectors, rng)
+def _binary(mass: float, snr: float = 20, detectors: tuple[str, ...] = PAIR, **options) -> Maker:
+    return _wave(partial(cases.binary, mass, **options), snr, detectors)
 
 
-def _burst(source: Callable, detectors: tuple[str, ...], rng: np.random.Generator) -> Case:
-    return cases.wave(source(rng), 20, detectors, rng)
+def _wave(source: Callable, snr: float = 20, detectors: tuple[str, ...] = PAIR) -> Maker:
+    return partial(_draw, source, snr, detectors)
+
+
+def _draw(source: Callable, snr: float, detectors: tuple, rng: np.random.Generator) -> Case:
+    return cases.wave(source(rng), snr, detectors, rng)
 
 
 def _lopsided(rng: np.random.Generator) -> Case:
     return cases.wave(cases.binary(70, rng), np.hypot(11, 4), PAIR, rng, lopsided=True)
 
 
-def _print_overlaps(groups: dict[str, list[Trial]]) -> None:
-    rows = []
-    for name, trials in (
-        groups | {"all": [one for group in groups.values() for one in group]}
-    ).items():
-        found = [trial for trial in trials if trial.detected]
-        below = sum(trial.overlap < trial.lower for trial in found)
-        above = sum(trial.overlap > trial.upper for trial in found)
-        overlaps = [trial.overlap for trial in trials]
-        rows.append(
-            [
-                name,
-                f"{np.median(overlaps):.3f}",
-                f"{min(overlaps):.3f}",
-                f"{len(found)} of {len(trials)}",
-                f"{below} / {len(found) - below - above} / {above}",
-            ]
-        )
-    print_table(
-        ["Signal", "Median overlap", "Lowest", "Detected", "Below / inside / above `fidelity`"],
-        rows,
-    )
-
-
-def _print_detections(groups: dict[str, list[Trial]]) -> None:
-    print_table(
-        ["Data", "Detected"],
-        [
-            [name, f"{sum(one.detected for one in trials)} of {len(trials)}"]
-            for name, trials in groups.items()
-        ],
-    )
-
-
 def main() -> None:
-    suites = ["binaries", "bursts", "loud", "noise", "glitches", "sky"]
     parser = argparse.ArgumentParser(prog="validation", description=__doc__)
-    parser.add_argument("suites", nargs="+", choices=suites)
+    parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--method", default="auto", choices=["auto", "burst", "chirp"])
     parser.add_argument("--count", type=int, help="cases in each group")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--simulation", type=Path, action="append", default=[], help="one more group for `unseen`"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--output", type=Path, default=Path(__file__).parents[2] / "docs/images")
     options = parser.parse_args()

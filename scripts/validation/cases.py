@@ -1,16 +1,19 @@
 """Random signals and glitches in simulated design noise, each fixed by its own seed."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from bbhtool.analyses.inject.settings import SignalOptions
+from bbhtool.analyses.inject.source import describe
 from bbhtool.data.named import named_curve
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
 from bbhtool.injection.sources import Blip, SineGaussian, Tabulated, WaveSource
-from bbhtool.series import NoiseCurve, Strain
+from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
 CURVES = {"H1": "aligo", "L1": "aligo", "V1": "advirgo", "K1": "kagra", "I1": "aligo"}
 PAIR, TRIPLE = ("H1", "L1"), ("H1", "L1", "V1")
@@ -24,21 +27,34 @@ class Case:
     time: float  # as a user would give it: up to 20 ms off
     truth: list[Strain] | None = None
     direction: Direction | None = None
+    source: WaveSource | None = None
 
 
-def binary(mass: float, rng: np.random.Generator) -> WaveSource:
-    """Precessing, with higher modes, and seen from within 72 degrees of its axis."""
-    spins = rng.uniform(-0.35, 0.35, (2, 3))
+def binary(
+    mass: float,
+    rng: np.random.Generator,
+    ratios: Interval = (0.4, 1),
+    spin: float | Array = 0.35,
+    approximant: str = "IMRPhenomXPHM",
+) -> WaveSource:
+    """Seen from within 72 degrees of its axis. `spin` bounds each component of the spins."""
+    spins = rng.uniform(-1, 1, (2, 3)) * spin
     return Binary(
         mass,
-        mass_ratio=rng.uniform(0.4, 1),
+        mass_ratio=rng.uniform(*ratios),
         spin1=tuple(spins[0]),
         spin2=tuple(spins[1]),
         inclination=np.arccos(rng.choice([-1, 1]) * rng.uniform(0.3, 1)),
         phase=rng.uniform(0, 2 * np.pi),
-        approximant="IMRPhenomXPHM",
+        approximant=approximant,
         low_frequency=min(14.0, 1200 / mass),
     )
+
+
+def simulation(path: Path, mass: float, rng: np.random.Generator) -> WaveSource:
+    inclination, phase = np.arccos(rng.uniform(0.3, 1)), rng.uniform(0, 2 * np.pi)
+    options = SignalOptions(waveform=str(path), mass=mass, inclination=inclination, phase=phase)
+    return describe(options, mass, BAND[0]).source
 
 
 def sine_gaussian(rng: np.random.Generator) -> WaveSource:
@@ -80,7 +96,8 @@ def wave(
         made = inject(noise, source, MERGER, curves, direction=direction, snr=snr, band=BAND)
         if not lopsided or abs(min(made.snrs.values()) - 4) < 0.3:
             time = MERGER + rng.uniform(-0.02, 0.02)
-            return Case(list(made.data.values()), time, list(made.signal.values()), direction)
+            truth = list(made.signal.values())
+            return Case(list(made.data.values()), time, truth, direction, source)
 
 
 def glitch(detectors: tuple[str, ...], rng: np.random.Generator, everywhere: bool = False) -> Case:
