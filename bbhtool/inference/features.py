@@ -6,7 +6,7 @@ from scipy import fft
 from bbhtool.arrays import peak_position, squared
 from bbhtool.data.segment import Grid, Segment
 from bbhtool.inference.chirp.fit import ChirpFit
-from bbhtool.models.chirp import carrier, structure
+from bbhtool.models.chirp import structure
 from bbhtool.models.reconstruction import FrequencyTrack, MergerFeatures, Range, Waveforms
 from bbhtool.series import Array
 
@@ -53,7 +53,7 @@ def track_between(spectra: Array, grid: Grid, edges: Array) -> FrequencyTrack:
 
 
 def merger_features(chirp: ChirpFit) -> MergerFeatures:
-    samples = chirp.samples(400)
+    masses, ringdowns = chirp.readings(2000).T
     found, expected = (
         chirp.sampler.component_shares().reshape(-1, structure.LEVELS),
         structure.mean_weights(),
@@ -68,8 +68,8 @@ def merger_features(chirp: ChirpFit) -> MergerFeatures:
 
     circular = tuple(set(range(len(structure.KINDS))) - set(structure.ECCENTRIC))
     return MergerFeatures(
-        _range(carrier.total_mass(samples)),
-        _range(carrier.ringdown_frequency(samples)),
+        _range(masses),
+        _range(ringdowns),
         harmonics=ln_bayes(0, tuple(range(1, structure.LEVELS)), (0,)),
         precession=ln_bayes(1, structure.PRECESSING, (0,)),
         eccentricity=ln_bayes(1, structure.ECCENTRIC, circular),

@@ -3,23 +3,15 @@
 import lal
 import lalsimulation
 import numpy as np
-from common import polarizations, save
+from common import polarizations, ringdown, save
 
 from bbhtool.gaussian import norm
 from bbhtool.models.chirp import carrier
 from bbhtool.models.constants import learned
-from bbhtool.simulations.kerr import SPINS, mode_frequency
 from bbhtool.units import SOLAR_MASS
 
 MASS = 50.0
 X = np.append(np.geomspace(0.005, 0.3, 90), np.linspace(0.31, 1.45, 90))
-
-
-def ringdown(eta, spin):
-    """M f of the remnant."""
-    remnant_spin = np.clip(lalsimulation.SimIMRPhenomXFinalSpin2017(eta, spin, spin), *SPINS)
-    remnant_mass = lalsimulation.SimIMRPhenomXFinalMass2017(eta, spin, spin)
-    return mode_frequency(remnant_spin).real / (2 * np.pi * remnant_mass)
 
 
 def spectrum(masses, spin, frequencies):
@@ -62,7 +54,7 @@ def fit():
     eta = root**2 / 4
     ratios = (1 - np.sqrt(1 - 4 * eta)) / (1 + np.sqrt(1 - 4 * eta))
     terms = carrier.polynomials(carrier.from_masses(MASS, ratios, spins))
-    ln_ringdowns = np.log([ringdown(*one) for one in zip(eta, spins, strict=True)])
+    ln_ringdowns = np.log([ringdown(*one) for one in zip(eta, spins, spins, strict=True)])
     ringdown_weights = np.linalg.lstsq(terms, ln_ringdowns)[0]
     dimensionless = np.exp(terms @ ringdown_weights)[:, None] * X
     found = zip(ratios, spins, dimensionless / (MASS * SOLAR_MASS), strict=True)

@@ -8,6 +8,7 @@ import lalsimulation
 import numpy as np
 
 import bbhtool.models
+from bbhtool.simulations.kerr import SPINS, mode_frequency
 
 
 def polarizations(model, step, top, masses, spins, angles=(0, 0), lowest=10.0, quadrupole=False):
@@ -28,6 +29,13 @@ def polarizations(model, step, top, masses, spins, angles=(0, 0), lowest=10.0, q
     size = 4 * (len(frequencies) - 1)
     peak = (np.abs(np.fft.ifft(waves, size)) ** 2).sum(axis=0).argmax() / (size * step)
     return waves, peak
+
+
+def ringdown(eta, first, second, in_plane=0.0):
+    """M f of the remnant, for two aligned spins and the heavier hole's spin in the plane."""
+    spin = lalsimulation.SimIMRPhenomXPrecessingFinalSpin2017(eta, first, second, in_plane)
+    remnant_mass = lalsimulation.SimIMRPhenomXFinalMass2017(eta, first, second)
+    return mode_frequency(np.clip(spin, *SPINS)).real / (2 * np.pi * remnant_mass)
 
 
 def save(name, digits=9, **arrays):

@@ -11,7 +11,7 @@ by that, while a prior that hardly expects the others gives them error bars that
 import lal
 import lalsimulation
 import numpy as np
-from common import polarizations, save
+from common import polarizations, ringdown, save
 
 from bbhtool import gaussian
 from bbhtool.arrays import squared
@@ -80,7 +80,7 @@ def eccentric(waves, mass, eccentricity, rng):
 
 
 def draw_binary(rng):
-    """h+ and hx, the same of its circular (2,2) mode, its carrier, and whether it is eccentric."""
+    """h+ and hx, the same of its circular (2,2) mode, its carrier, and what is true of it."""
     while True:
         mass = np.exp(rng.uniform(np.log(14), np.log(400)))
         ratio = (
@@ -104,11 +104,14 @@ def draw_binary(rng):
     if is_eccentric:
         waves = eccentric(waves, mass, rng.uniform(0.05, 0.4), rng)
     start = carrier.from_masses(mass, ratio, masses @ spins[:, 2] / mass)
-    return waves[:, BAND], plain[:, BAND], start, is_eccentric
+    in_plane = np.linalg.norm(spins[:, :2] * [[1], [ratio**2]])
+    ringing = ringdown(carrier.symmetric_ratio(start), *spins[:, 2], in_plane)
+    readings = np.array([mass, ringing / (mass * lal.MTSUN_SI)])
+    return waves[:, BAND], plain[:, BAND], start, readings, is_eccentric
 
 
 def project(waves, plain, start, power, rng):
-    """G and b of the weak elements, the same in the other polarization, and the carrier's match."""
+    """G and b of the weak elements, b in the other polarization, the carrier, and its match."""
     frequencies, alone = FREQUENCIES[BAND], SourceResponse.alone()
     region = Region(1.0, 0.06, None, (-6.5, 1.5), (20.0, TOP), None)
     turn = rng.uniform(0, np.pi)
@@ -142,7 +145,8 @@ def project(waves, plain, start, power, rng):
     amplitude, projections = beside(stream)
     heard, both = zip(*(beside(around(wave, start).stream) for wave in waves), strict=True)
     crossed = (heard[0] * both[1] - heard[1] * both[0]) / squared(np.array(heard)).sum() * SNR
-    return gram, projections * SNR / abs(amplitude), crossed[:ON_TRACK], abs(amplitude) / SNR
+    match = abs(amplitude) / SNR
+    return gram, projections / match, crossed[:ON_TRACK], start, match
 
 
 def expect(grams, projections, variances):
@@ -187,7 +191,7 @@ def mixture_weights(members, is_eccentric):
     return kinds[..., None] * levels / levels.sum(axis=-1, keepdims=True)
 
 
-def learn(grams, projections, crossed, ln_ratios, is_eccentric):
+def learn(grams, projections, crossed, offsets, ln_ratios, is_eccentric):
     count, nearness = grams.shape[-1], structure.nearness(ln_ratios)
     kinds, levels = first_guess(count)
     # Precession spreads each harmonic too, so the orbits that precess most get their own levels.
@@ -212,6 +216,7 @@ def learn(grams, projections, crossed, ln_ratios, is_eccentric):
     for _ in range(STEPS):
         moments = expect(grams[:, :ON_TRACK, :ON_TRACK], crossed, second)[1]
         second = accelerated(second, (moments * members).sum(0) / members.sum(0))
+    scatter = np.sqrt((offsets[:, None] ** 2 * members).sum(0) / members.sum(0))
     loose = weights.sum(1, keepdims=True) * LOOSE_WEIGHT / (1 - LOOSE_WEIGHT)
     weights = np.concatenate([weights, loose], axis=1)
     none = NO_HARMONICS * weights.sum(-1, keepdims=True)
@@ -220,6 +225,7 @@ def learn(grams, projections, crossed, ln_ratios, is_eccentric):
         digits=3,
         first=(kinds[:, None] + levels[family]).reshape(-1, count),
         second=np.vstack([second, second[2]]),
+        scatter=np.vstack([scatter, scatter.max(axis=0)]),
         weights=np.dstack([none, (1 - NO_HARMONICS) * weights]).reshape(len(weights), -1),
     )
 
@@ -227,10 +233,11 @@ def learn(grams, projections, crossed, ln_ratios, is_eccentric):
 def simulate(rng):
     curves, rows = list(powers()), []
     for index in range(COUNT):
-        *binary, is_eccentric = draw_binary(rng)
-        *found, match = project(*binary, curves[index % len(curves)], rng)
+        *binary, readings, is_eccentric = draw_binary(rng)
+        *found, best, match = project(*binary, curves[index % len(curves)], rng)
         if match > LEAST_MATCH:
-            rows.append((*found, binary[2][carrier.RATIO], is_eccentric))
+            offsets = np.log(readings / carrier.readings(best))
+            rows.append((*found, offsets, binary[2][carrier.RATIO], is_eccentric))
     return [np.array(column) for column in zip(*rows, strict=True)]
 
 

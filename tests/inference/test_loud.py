@@ -20,6 +20,13 @@ def test_a_loud_precessing_binary_is_one_wave_and_not_two_glitches(run, tmp_path
     assert report["detected"] and report["coherent"]
 
 
+def test_a_long_chirp_of_mass_ratio_9_is_no_surprise(run, tmp_path):
+    report = recover(run, tmp_path, "--mass 27 --mass-ratio 9 --inclination 0.9 --snr 25")
+    assert max(report["ln_bayes"], key=report["ln_bayes"].get) == "chirp"
+    assert report["truth_overlap"] >= 0.955  # the goal for such binaries
+    assert report["merger"]["ln_bayes"]["harmonics"] > 3
+
+
 def test_the_lisa_case_at_snr_1000(run, tmp_path):
     options = ["--mass", 1e6, "--psd", "lisa", "--time", 1e9, "-o"]
     run("inject", "--duration", 259200, "--rate", 0.1, "--snr", 1000, *options, tmp_path)

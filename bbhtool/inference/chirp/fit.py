@@ -15,7 +15,7 @@ from bbhtool.inference.source import SourceResponse
 from bbhtool.inference.wave import Setting
 from bbhtool.models.chirp import carrier, population, structure
 from bbhtool.models.chirp.population import ChirpPrior
-from bbhtool.probability import ln_sum, resample
+from bbhtool.probability import choose, ln_sum, resample
 from bbhtool.series import Array, Interval
 
 PILOT, ROUND = 240, 400  # samples
@@ -108,6 +108,13 @@ class ChirpFit:
     def samples(self, count: int) -> Array:
         """Carriers from the posterior."""
         return self.sampler.parameters[resample(self.sampler.ln_weights, count, self.setting.rng)]
+
+    def readings(self, count: int) -> Array:
+        """The binary's total mass in M☉ and ringdown frequency in Hz (sample, 2)."""
+        sampler, rng = self.sampler, self.setting.rng
+        rows = resample(sampler.ln_weights, count, rng)
+        kinds = choose(sampler.ln_components[rows], rng) // structure.LEVELS
+        return structure.draw_readings(sampler.parameters[rows], kinds, rng)
 
     @property
     def extent(self) -> tuple[Interval, Interval]:

@@ -52,6 +52,11 @@ def ringdown_frequency(parameters: Array) -> Array:
     return dimensionless / (total_mass(parameters) * SOLAR_MASS)
 
 
+def readings(parameters: Array) -> Array:
+    """The total mass and the ringdown frequency, along a last axis."""
+    return np.stack([total_mass(parameters), ringdown_frequency(parameters)], axis=-1)
+
+
 def evaluate(parameters: Array, frequencies: Array, precision: type = float) -> tuple[Array, Array]:
     """ln A, which is zero at the ringdown frequency, and Ψ. Single `precision` serves a search."""
     table, terms = learned("carrier"), polynomials(parameters)

@@ -162,5 +162,15 @@ def mean_weights() -> Array:
     return weights.mean(axis=0).reshape(len(KINDS), LEVELS)
 
 
+def draw_readings(parameters: Array, kinds: Array, rng: np.random.Generator) -> Array:
+    """The total mass and ringdown frequency (sample, 2) of binaries with these carriers and kinds.
+
+    A carrier has one aligned spin, so the one that best fits a precessing binary has a slightly
+    different mass and remnant. The scatter in their logarithms is learned for each kind.
+    """
+    scatter = learned("structure")["scatter"][kinds]
+    return carrier.readings(parameters) * np.exp(scatter * rng.standard_normal(scatter.shape))
+
+
 def _speed(parameters: Array, frequencies: Array) -> Array:
     return np.cbrt(np.pi * carrier.total_mass(parameters) * SOLAR_MASS * frequencies)
