@@ -84,7 +84,9 @@ def _chirp_from(fitter: Fitter, start: chirps.ChirpStart) -> Hypothesis[ChirpFit
             found = fitter.settle(found)
         best = found if best is None or found.ln_evidence > best.ln_evidence else best
         left = fitter.glitch.touching(best.glitches, start.signal)
-        if best.ln_evidence > fitter.ln_alone + CLEAR and not any(one.any() for one in left):
+        # A chirp that gains less than its start promised may have swallowed a glitch.
+        promised = max(fitter.ln_alone + CLEAR, start.ln_evidence)
+        if best.ln_evidence > promised and not any(one.any() for one in left):
             break
     assert best is not None
     return best
@@ -104,15 +106,18 @@ def _may_win(
         )
         return bool(close) and list(map(len, glitches)) == list(map(len, start.glitches))
 
+    # A loud glitch gives any template a high rank, so away from a clear chirp that says nothing.
+    away = abs(start.parameters - best.wave.best)[carrier.TIME] > 2 * fitter.region.tolerance
+    ranked = not (away and fitter.is_clear(best))
     # A long chirp has lesser peaks close by, which follow only its end.
-    if tried and start.rank > max(one.rank for one in tried) + CLEAR:
+    if ranked and tried and start.rank > max(one.rank for one in tried) + CLEAR:
         return True
     if same(best.wave.best, best.glitches) or any(
         same(one.parameters, one.glitches) for one in tried
     ):
         return False
     # Wavelets can outdo a template that is only near a long chirp, until that is refined.
-    if not thorough and start.rank > best.wave.ln_evidence + CLEAR:
+    if ranked and not thorough and start.rank > best.wave.ln_evidence + CLEAR:
         return True
     # A coarse bank misses about a quarter of what a refined fit gains.
     gain = start.ln_evidence - fitter.ln_alone
