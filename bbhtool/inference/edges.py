@@ -1,12 +1,12 @@
-"""Warnings for a fit that presses against an edge of its prior, or that did not converge."""
+"""Warnings for a fit at an edge of its prior, or whose error bars are in doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bbhtool.inference.evidence import BURST, CHIRP, Evidence
 from bbhtool.inference.glitches import Glitches
 from bbhtool.inference.hypotheses import Fitter
 from bbhtool.models.chirp.population import FAMILY, ChirpPrior
-from bbhtool.models.reconstruction import MergerFeatures, Sampling
+from bbhtool.models.reconstruction import Glitch, MergerFeatures, Sampling
 from bbhtool.models.region import Region
 
 NEAR_EDGE = 1.06  # in mass
@@ -44,6 +44,15 @@ def time_warnings(region: Region, peak: float) -> Iterator[str]:
         yield (
             f"The wave peaks {peak:+.3g} s from --time, at the edge of where it is looked for, "
             "and may go on beyond. Give a --time nearer to it."
+        )
+
+
+def glitch_warnings(region: Region, glitches: Sequence[Glitch], peak: float) -> Iterator[str]:
+    padded = [(one.detector, region.padded(one.span, 0.5)) for one in glitches]
+    for name in dict.fromkeys(name for name, (start, end) in padded if start < peak < end):
+        yield (
+            f"A glitch in {name} lies on the wave's peak. The error bars allow for its size but "
+            f"not for another shape, so they may be too small in {name}. Look at the residual."
         )
 
 

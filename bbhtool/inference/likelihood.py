@@ -114,6 +114,7 @@ class NetworkLikelihood:
         return phasor(np.multiply.outer(2 * np.pi * delays, self.frequencies))
 
     def collapse(self, response: SourceResponse, waveforms: int = 1) -> Stream:
+        """The gains of two waveforms must be real, apart from one phase that they share."""
         gains = response.gains[:, :waveforms].astype(self.matched.dtype)
         back = self.shifts(-response.delays)
         products = (gains.conj()[:, :, None] * gains[:, None, :]).real

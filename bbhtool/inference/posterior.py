@@ -57,14 +57,12 @@ def reconstruct(
     quality = Quality(corrected, signal, spectra * found.detected)
     snr, detector_snrs = quality.snrs()
     span = quality.span(region.reach)
-    merger, warnings = (
-        None,
-        list(edges.fit_warnings(fitter, found, glitches, segment.detectors, mixture.sampling)),
-    )
+    merger, described = None, tuple(fitter.glitch.describe(glitches, segment.detectors))
+    warnings = [*edges.fit_warnings(fitter, found, glitches, segment.detectors, mixture.sampling)]
     if found.detected:
-        warnings += edges.time_warnings(
-            region, peak_time(segment, signal.estimate, int(np.argmax(detector_snrs)))
-        )
+        peak = peak_time(segment, signal.estimate, int(np.argmax(detector_snrs)))
+        warnings += edges.time_warnings(region, peak)
+        warnings += edges.glitch_warnings(region, described, peak)
         if found.chirp and found.weights.get(evidence.BURST, 0) < 0.5:
             merger = merger_features(mixture.chirp or found.chirp)
             warnings += edges.mass_warnings(region, merger)
@@ -79,7 +77,7 @@ def reconstruct(
         fidelity=quality.fidelity(),
         ln_bayes=found.ln_bayes,
         weights=found.weights,
-        glitches=tuple(fitter.glitch.describe(glitches, segment.detectors)),
+        glitches=described,
         glitch_spectra=spectra * gains,
         miscalibration=(signal.estimate + errors * data.unit) * gains - signal.estimate,
         sampling=mixture.sampling,

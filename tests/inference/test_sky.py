@@ -1,5 +1,7 @@
 """The sky posterior's pieces, against direct sums."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -120,6 +122,23 @@ def test_what_a_glitch_absorbs_follows_each_directions_delay(waveforms, rng):
         stream = data.collapse(responses[row], waveforms)
         expected.append(gaussian.ln_evidence(*stream.equations(element, sky.subspace.variances)))
     assert sky._solve(responses.gains, responses.delays) == pytest.approx(expected, abs=0.3)
+
+
+def test_two_waveforms_keep_their_likelihood_where_the_noise_curves_differ(rng):
+    # Against ln L = (d | h) − (h | h) / 2, summed detector by detector.
+    wave = pulse(width=0.004)
+    data = NetworkLikelihood.of(observed([wave, 0.6j * wave], 15, rng))
+    data = replace(data, power=data.power * (data.frequencies / 100) ** np.c_[[-2, 0, 2]])
+    element = wave[np.isin(GRID.frequencies, data.frequencies)][None] / data.unit
+    start = SkyPrior(NETWORK, None, 0.5).of_fit(data, element, SourceResponse.alone(0, 3)).best()
+    response = SkyPrior(NETWORK, None, 0.5, 2).of_fit(data, element, start).best()
+    waveforms = element * np.array([np.ones(element.size), 1j + data.frequencies / 100])
+    signal = response.gains @ waveforms * data.shifts(response.delays)
+    stream = data.collapse(response, 2)
+    expected = np.vdot(signal, data.matched - data.weigh(signal) / 2).real
+    assert np.vdot(waveforms, stream.matched - stream.weigh(waveforms) / 2).real == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 def test_the_most_likely_direction_leaves_the_least_null_energy():

@@ -1,5 +1,6 @@
 """The `chirp` hypothesis: search from several starts, and keep the best fit with its glitches."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -11,11 +12,16 @@ from bbhtool.inference.glitches import Glitches
 from bbhtool.inference.hypotheses import CLEAR, HOPELESS, LOUD, Fitter, Hypothesis
 from bbhtool.models.chirp import carrier
 from bbhtool.models.chirp.population import ChirpPrior
+from bbhtool.models.wavelets import VARIANCE
 from bbhtool.series import Array, Interval
 
 # Chirp masses in M☉. A long search for light binaries is spared where a heavier one is clear.
 LIGHTER = (9.0, 2.6)
 LONG = 28.0  # under this the usual bank has holes at rare mass ratios and spins
+# What fitting the glitches again can win back, in ln Z and as a share of the wave's. A start
+# that lies further behind has dropped the wavelets of a loud glitch.
+REGAINED, REGAINED_SHARE = 200.0, 0.1
+FEW = 4  # wavelets
 
 
 def find_chirp(fitter: Fitter) -> Hypothesis[ChirpFit]:
@@ -67,20 +73,17 @@ def _search(
 
 def _chirp_from(fitter: Fitter, start: chirps.ChirpStart) -> Hypothesis[ChirpFit]:
     """Wavelets on its track may be the wave's own, so each detector's are tried without too."""
-    touching = fitter.glitch.touching(start.glitches, start.signal)
-    rows = [row for row, one in enumerate(touching) if one.any()]
     best: Hypothesis[ChirpFit] | None = None
-    for dropped in [rows, *([row] for row in rows if len(rows) > 1), []] if rows else [[]]:
-        glitches = tuple(
-            fit[~touching[row]] if row in dropped else fit for row, fit in enumerate(start.glitches)
-        )
+    for glitches in _rivals(fitter, start):
+        dropped = glitches is not start.glitches
         data, ln_rest = fitter.glitch.absorb(glitches)
         found = Hypothesis(
             ChirpFit(fitter.setting, data, start.parameters, start.response), glitches, ln_rest
         )
-        if dropped or found.ln_evidence > fitter.ln_alone - (
-            HOPELESS if fitter.has_near(fitter.alone) else 0
-        ):
+        behind = HOPELESS if fitter.has_near(fitter.alone) else 0
+        if dropped:
+            behind = REGAINED + REGAINED_SHARE * found.wave.ln_evidence
+        if found.ln_evidence > fitter.ln_alone - behind:
             found = fitter.settle(found)
         best = found if best is None or found.ln_evidence > best.ln_evidence else best
         left = fitter.glitch.touching(best.glitches, start.signal)
@@ -90,6 +93,24 @@ def _chirp_from(fitter: Fitter, start: chirps.ChirpStart) -> Hypothesis[ChirpFit
             break
     assert best is not None
     return best
+
+
+def _rivals(fitter: Fitter, start: chirps.ChirpStart) -> Iterator[Glitches]:
+    """Its glitches with none of the wavelets on its track, with some of them, and with all."""
+    touching = fitter.glitch.touching(start.glitches, start.signal)
+    rows = [row for row, one in enumerate(touching) if one.any()]
+    for dropped in [rows, *([row] for row in rows if len(rows) > 1)] if rows else []:
+        yield tuple(
+            fit[~touching[row]] if row in dropped else fit for row, fit in enumerate(start.glitches)
+        )
+    if any(1 < one.sum() <= FEW for one in touching):
+        # A blip on the merger is one loud wavelet, and the wave's own lie around it.
+        kept = [~one for one in touching]
+        for row in rows:
+            loudness = start.glitches[row].wavelets[:, VARIANCE]
+            kept[row][np.argmax(np.where(touching[row], loudness, -np.inf))] = True
+        yield tuple(fit[own] for fit, own in zip(start.glitches, kept, strict=True))
+    yield start.glitches
 
 
 def _may_win(

@@ -178,6 +178,8 @@ class SkyPosterior:
             ellipses = np.stack([first, second - shared[:, None] * first], axis=-1)
         gains, start = seen @ ellipses, self.response.gains * sizes
         phases = np.exp(-1j * np.angle((start.conj() * gains).sum(axis=-2)))
+        if stokes is None:  # a `Stream` of two waveforms needs their gains to share one phase
+            phases[:, 1] = np.where((phases[:, 1] / phases[:, 0]).real < 0, -1, 1) * phases[:, 0]
         scale = np.linalg.norm(start[:, 0]) / (np.linalg.norm(gains[..., 0], axis=-1) + 1e-30)
         factors = (phases * scale[:, None])[:, None, :]
         return gains * factors / sizes, ellipses * factors
