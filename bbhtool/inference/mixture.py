@@ -61,7 +61,12 @@ class Mixture:
         return first if isinstance(first, ChirpFit) else None
 
     def sky_map(self) -> SkyMap:
-        return sky_map([part[0].sky for part in self.parts], self.weights)
+        skies = [
+            (sky, weight * share)
+            for part, weight in zip(self.parts, self.weights, strict=True)
+            for sky, share in part[0].skies
+        ]
+        return sky_map([sky for sky, _ in skies], np.array([weight for _, weight in skies]))
 
     def waveforms(self, toward: Direction | None = None) -> tuple[Waveforms, Array]:
         """In the detectors, and then h+ and hx for a source `toward`. Also each draw's delays."""

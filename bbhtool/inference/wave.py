@@ -7,7 +7,7 @@ import numpy as np
 
 from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.inference.likelihood import NetworkLikelihood
-from bbhtool.inference.sky.posterior import SkyPosterior
+from bbhtool.inference.sky.posterior import Skies
 from bbhtool.inference.source import SourceResponse
 from bbhtool.models.region import Region
 from bbhtool.series import Array, Interval
@@ -57,7 +57,7 @@ class WavePosterior(Protocol):
         """The times and the frequencies outside which the wave holds nothing."""
 
     @property
-    def sky(self) -> SkyPosterior: ...
+    def skies(self) -> Skies: ...
 
     def draw(
         self, count: int, frequencies: Array, toward: Direction | None = None

@@ -10,9 +10,10 @@ from bbhtool.arrays import phasor, squared
 from bbhtool.detectors.geometry import Direction
 from bbhtool.gaussian import correlate
 from bbhtool.inference.burst.chains import Chains
+from bbhtool.inference.burst.skies import locate
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.pursuit import WaveletFit
-from bbhtool.inference.sky.posterior import SkyPosterior, SkyPrior
+from bbhtool.inference.sky.posterior import Skies, SkyPosterior, SkyPrior
 from bbhtool.inference.source import SourceResponse
 from bbhtool.inference.wave import Setting
 from bbhtool.models import faint, wavelets
@@ -24,7 +25,7 @@ from bbhtool.series import Array, Interval
 CHAINS, STEPS, MOST_RUNS = 24, 240, 2
 ENOUGH = 36
 WEAK = 0.0  # ln Z under which there is no wave to measure, and a short run will do
-SHAPES = 36
+SHAPES, SKY_SHAPES, FAINT_SKY_SHAPES = 36, 24, 6
 FAINT_PER_WAVELET, FAINT_RANGE = 10, (20, 36)
 STRAYS = 0.3
 HEADROOM = 1.3  # in frequency: for a wavelet to move up, and again for its tail
@@ -54,12 +55,8 @@ class BurstPosterior:
         fit: WaveletFit,
         sky: SkyPosterior | None,
     ) -> None:
-        self.setting, self.sky_prior, self.response, self.given_sky = (
-            setting,
-            sky_prior,
-            response,
-            sky,
-        )
+        self.setting, self.sky_prior, self.response = setting, sky_prior, response
+        self.fit, self.given_sky = fit, sky
         self.rng, region = setting.rng, setting.region
         spans = wavelets.spans(fit.wavelets, region.band[0], 2.0)
         start, end = region.padded((float(spans.min()), float(spans.max())), 1.5)
@@ -116,7 +113,7 @@ class BurstPosterior:
         return _Shape(both, fitted, basis, data.unabsorbed_grams(basis), energies)
 
     def _equations(
-        self, shape: _Shape, response: SourceResponse, levels: Array
+        self, shape: _Shape, response: SourceResponse, waveforms: int, levels: Array
     ) -> tuple[Array, Array, Array]:
         """G, b, and A for each of `levels`. Faint wavelets always have both polarizations."""
         gains = response.gains[:, : 2 if len(self.data) > 1 else 1]
@@ -128,27 +125,31 @@ class BurstPosterior:
         lost = correlate(shape.basis, self.data.absorbed * back[owners])
         lost = (gains.conj().T[:, None, owners] * lost).reshape(size, len(owners))
         gram = gram - lost @ lost.conj().T
-        used = squared(gains[:, : self.sky_prior.waveforms]).sum(axis=-1)
+        used = squared(gains[:, :waveforms]).sum(axis=-1)
         variances = np.exp(shape.wavelets[:, VARIANCE]) / (used @ shape.energies + 1e-30)
         is_faint = np.arange(len(variances)) >= shape.fitted
         first = variances * np.where(is_faint, levels[:, None], 1)
-        second = first * (is_faint | (self.sky_prior.waveforms > 1))
+        second = first * (is_faint | (waveforms > 1))
         return gram, (heard @ gains.conj()).T.ravel(), np.hstack([first, second])[:, :size]
 
     @cached_property
     def ln_level_evidences(self) -> Array:
         ln_evidences = []
         for shape in self.shapes[:12]:
-            gram, projections, variances = self._equations(shape, self.response, faint.LEVELS)
+            gram, projections, variances = self._equations(
+                shape, self.response, self.sky_prior.waveforms, faint.LEVELS
+            )
             found = gaussian.ln_evidence(gram, np.tile(projections, (len(variances), 1)), variances)
             ln_evidences.append(found - found[0])
         return ln_sum(np.array(ln_evidences), 0)
 
-    def _amplitudes(self, index: int, response: SourceResponse, count: int) -> Array:
+    def _amplitudes(
+        self, index: int, response: SourceResponse, waveforms: int, count: int
+    ) -> Array:
         """The mean and `count` draws (1 + count, waveform, wavelet) for one shape."""
         shape = self.shapes[index]
         gram, projections, variances = self._equations(
-            shape, response, self.levels[index : index + 1]
+            shape, response, waveforms, self.levels[index : index + 1]
         )
         root = gaussian.posterior_root(gram, variances[0])[0]
         units = np.vstack([np.zeros(len(root)), complex_normal(self.rng, count, len(root))])
@@ -158,31 +159,43 @@ class BurstPosterior:
         return np.pad(found, ((0, 0), (0, 2 - found.shape[1]), (0, 0))).astype(np.complex64)
 
     @cached_property
-    def sky(self) -> SkyPosterior:
+    def skies(self) -> Skies:
         if self.given_sky is not None:
-            return self.given_sky
-        draws = [
-            self._amplitudes(row, self.response, 2)[1:] @ one.basis
-            for row, one in enumerate(self.shapes)
-        ]
-        return self.sky_prior.of_draws(self.data, np.concatenate(draws), self.response)
+            return [(self.given_sky, 1.0)]
+        fitted, others = [], []
+        for shape, level in zip(self.shapes[:SKY_SHAPES], self.levels[:, None], strict=False):
+            variances = self._equations(shape, self.response, self.sky_prior.waveforms, level)[2]
+            rows = shape.basis * np.sqrt(variances[0, : len(shape.basis), None], dtype=np.float32)
+            fitted.append(rows[: shape.fitted])
+            others.append(rows[shape.fitted :])
+        strong, weak = (
+            np.concatenate(own) / np.float32(np.sqrt(len(own)))
+            for own in (fitted, others[:FAINT_SKY_SHAPES])
+        )
+        best = self.fit.amplitudes[0] @ wavelets.spectra(self.fit.wavelets, self.data.frequencies)
+        found = self.fit.ln_evidence >= WEAK
+        return locate(self.sky_prior, self.data, self.response, best, strong, weak, found)
 
     def draw(
         self, count: int, frequencies: Array, toward: Direction | None = None
     ) -> tuple[Array, Array, Array]:
         shapes = min(len(self.shapes), count if toward is None else max(count // 8, 1))
-        responses = (
-            self.sky.draw(shapes, self.rng)
-            if toward is None
-            else self.sky.draw_toward(toward, shapes, self.rng)
-        )
+        chosen = resample(np.log([weight for _, weight in self.skies]), shapes, self.rng)
+        parts, waveforms = [], []
+        for index, own in zip(*np.unique(chosen, return_counts=True), strict=True):
+            sky = self.skies[index][0]
+            parts.append(
+                sky.draw_toward(toward, own, self.rng) if toward else sky.draw(own, self.rng)
+            )
+            waveforms += [sky.prior.waveforms] * own
+        responses = SourceResponse.join(parts)
         seen = responses if toward is None else responses.at_centre(toward.psi)
         mean = np.zeros((seen.gains.shape[1], len(frequencies)), complex)
         draws = np.empty((count, *mean.shape), np.complex64)
         for row in range(shapes):
             slots = draws[row::shapes]
             mixing = seen.gains[row].astype(np.complex64) @ self._amplitudes(
-                row, responses[row], len(slots)
+                row, responses[row], waveforms[row], len(slots)
             )
             basis = wavelets.spectra(self.shapes[row].wavelets, frequencies)
             spectra = (mixing.reshape(-1, len(basis)) @ basis).reshape(len(mixing), *mean.shape)

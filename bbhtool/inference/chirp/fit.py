@@ -10,7 +10,7 @@ from bbhtool.inference.chirp.heterodyne import Heterodyne
 from bbhtool.inference.chirp.likelihood import ChirpLikelihood
 from bbhtool.inference.chirp.sampler import ChirpSampler
 from bbhtool.inference.likelihood import NetworkLikelihood
-from bbhtool.inference.sky.posterior import SkyPosterior, SkyPrior
+from bbhtool.inference.sky.posterior import Skies, SkyPosterior, SkyPrior
 from bbhtool.inference.source import SourceResponse
 from bbhtool.inference.wave import Setting
 from bbhtool.models.chirp import carrier, population, structure
@@ -127,6 +127,10 @@ class ChirpFit:
         draws = self._waveforms(SKY_DRAWS)[1]
         draws = self.heterodyne.expand(draws, cropped.frequencies, np.zeros(2))
         return self.sky_prior.of_draws(cropped, draws, self.response)
+
+    @property
+    def skies(self) -> Skies:
+        return [(self.sky, 1.0)]
 
     def draw(
         self, count: int, frequencies: Array, toward: Direction | None = None

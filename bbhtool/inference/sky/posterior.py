@@ -47,8 +47,8 @@ class SkyPrior:
     def of_draws(
         self, data: NetworkLikelihood, draws: Array, response: SourceResponse
     ) -> "SkyPosterior":
-        """The full posterior, given draws (draw, waveform, frequency) of the source's waveforms."""
-        found = prior_of_draws(data, draws, response, self.waveforms > 1)
+        """The full posterior, given nearly Gaussian draws (draw, waveform, frequency)."""
+        found = prior_of_draws(data, draws, response)
         return SkyPosterior(self, data, *found, response, FINE)
 
 
@@ -237,6 +237,10 @@ class SkyPosterior:
         return SourceResponse(
             gains, delays[each], ellipses, (delays - from_centre)[each, 0], ln_odds
         )
+
+
+Skies = list[tuple[SkyPosterior, float]]
+"""The parts of a mixture, and their weights."""
 
 
 def sky_map(posteriors: list[SkyPosterior], weights: Array) -> SkyMap:

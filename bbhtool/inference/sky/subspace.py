@@ -10,9 +10,10 @@ from bbhtool.inference.source import SourceResponse
 from bbhtool.probability import bulk
 from bbhtool.series import Array
 
-MOST_ELEMENTS, MOST_SECOND, MOST_SHARED = 10, 5, 16
+MOST_ELEMENTS, MOST_SECOND = 10, 5
 SMALLEST_VARIANCE = 0.12  # in SNR²; a weaker element hardly changes the likelihood
 FLAT = 0.92  # a posterior variance above this, in noise units, is that of a flat prior
+NARROW = 0.2  # a bandwidth over the mean frequency
 OVERSAMPLING = 8  # of the highest frequency, for cubic interpolation in time
 
 
@@ -51,6 +52,9 @@ class Subspace:
         weight = squared(response.gains[:, :1]) * spread + 1e-300
         middle = weight @ data.frequencies / weight.sum(axis=-1)
         timing = (weight * (data.frequencies - middle[:, None]) ** 2).sum(axis=-1)
+        # Aligned detectors tie their phases together, so a narrow band makes fringes on the sky.
+        by_phase = weight.sum(axis=-1) * middle**2
+        timing = np.maximum(timing, by_phase * np.minimum(NARROW**2 * by_phase / timing, 1))
         timing *= self.left(response.delays[None])[0] / (spread.sum(axis=-1) + 1e-30) + 1e-3
         self.precisions = (2 * np.pi) ** 2 * timing  # of each arrival time, for an SNR of one
         self.timing = timing / timing.sum()  # each detector's share in fixing the waveform's time
@@ -104,7 +108,7 @@ def principal(rows: Array, power: Array, most: int) -> tuple[Array, Array]:
 
 
 def prior_of_draws(
-    data: NetworkLikelihood, draws: Array, response: SourceResponse, shared: bool
+    data: NetworkLikelihood, draws: Array, response: SourceResponse
 ) -> tuple[Array, Array, int]:
     """Elements, variances and `second` of the Gaussian prior behind a posterior's `draws`.
 
@@ -114,11 +118,8 @@ def prior_of_draws(
     """
     power, mean = network_power(data, response), draws.mean(axis=0)
     deviations = (draws - mean) / np.float32(np.sqrt(2 * len(draws)))
-    elements, spreads = principal(deviations[:, 0], power, MOST_SHARED if shared else MOST_ELEMENTS)
+    elements, spreads = principal(deviations[:, 0], power, MOST_ELEMENTS)
     variances = spreads / (1 - np.minimum(spreads, FLAT))
-    if shared:
-        rows = np.concatenate([mean, elements * np.sqrt(variances, dtype=np.float32)[:, None]])
-        return *principal(rows, power, MOST_SHARED), 0
     pull = correlate(elements, data.collapse(response).minus(mean[:1]).matched[0])
     # The pull on a flat direction is sampling noise, which its variance would magnify.
     lead = mean[0] - (np.minimum(variances, 2) * pull).astype(mean.dtype) @ elements
