@@ -120,6 +120,7 @@ def weigh(fitter: Fitter, method: str, names: tuple[str, ...], progress: Progres
 
 
 def _faint_glitches(fitter: Fitter, glitches: Glitches, signal: Array) -> Glitches:
+    glitches = fitter.glitch.with_slopes(glitches, signal)
     return fitter.glitch.with_faint(glitches, fitter.data.minus(signal), fitter.setting.rng)
 
 

@@ -13,7 +13,7 @@ from bbhtool.models import faint, wavelets
 from bbhtool.models.glitch import GlitchPrior, NoiseFloor
 from bbhtool.models.reconstruction import Glitch
 from bbhtool.models.region import Region
-from bbhtool.models.wavelets import TIME, VARIANCE
+from bbhtool.models.wavelets import FREQUENCY, TIME, VARIANCE, WIDTH
 from bbhtool.probability import shares
 from bbhtool.series import Array, Interval
 
@@ -22,6 +22,7 @@ Glitches = tuple[WaveletFit, ...]
 
 FAINT_PER_WAVELET, MOST_FAINT = 10, 110
 STRAYS = 0.2
+SLOPE_VARIANCE = 0.1  # over that of the wavelet itself
 TOUCHING = 4.0  # SNR²
 GAP = 1.5  # in the region's tolerances: wavelets further apart belong to separate glitches
 
@@ -102,6 +103,28 @@ class GlitchFitter:
             weights = shares(ln_evidences)
             both[len(fit) :, VARIANCE] += weights @ np.log(faint.LEVELS)
             found[row] = replace(fit, wavelets=both, basis=basis)
+        return tuple(found)
+
+    def with_slopes(self, glitches: Glitches, signal: Array) -> Glitches:
+        """With elements that let the wavelets on this wave change their shape, to first order.
+
+        A wavelet times ln f and its square spans its slopes in time, frequency, width and chirp.
+        """
+        found = []
+        for fit, touching in zip(glitches, self.touching(glitches, signal), strict=True):
+            own, basis = fit.wavelets[touching], fit.basis[touching]
+            offsets = (np.log(self.data.frequencies) - own[:, [FREQUENCY]]) / np.exp(
+                own[:, [WIDTH]]
+            )
+            offsets = offsets.astype(basis.real.dtype)
+            own[:, VARIANCE] += np.log(SLOPE_VARIANCE)
+            found.append(
+                replace(
+                    fit,
+                    wavelets=np.vstack([fit.wavelets, own, own]),
+                    basis=np.vstack([fit.basis, basis * offsets, basis * offsets**2]),
+                )
+            )
         return tuple(found)
 
     def spectra(

@@ -15,7 +15,7 @@ from bbhtool.gaussian import correlate, norm
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.sky.ellipses import ellipse_prior, stokes_form
 from bbhtool.inference.sky.null import least_null
-from bbhtool.inference.sky.posterior import SkyPrior
+from bbhtool.inference.sky.posterior import FINE, SkyPosterior, SkyPrior
 from bbhtool.inference.sky.subspace import lag_series
 from bbhtool.inference.source import SourceResponse
 from bbhtool.models.linear.bandpass import null_streams
@@ -130,7 +130,8 @@ def test_two_waveforms_keep_their_likelihood_where_the_noise_curves_differ(rng):
     data = NetworkLikelihood.of(observed([wave, 0.6j * wave], 15, rng))
     data = replace(data, power=data.power * (data.frequencies / 100) ** np.c_[[-2, 0, 2]])
     element = wave[np.isin(GRID.frequencies, data.frequencies)][None] / data.unit
-    start = SkyPrior(NETWORK, None, 0.5).of_fit(data, element, SourceResponse.alone(0, 3)).best()
+    start = SourceResponse.alone(0, 3)
+    start = replace(start, gains=start.gains + np.array([[0, 1j], [0, 0], [0, 0]]))
     response = SkyPrior(NETWORK, None, 0.5, 2).of_fit(data, element, start).best()
     waveforms = element * np.array([np.ones(element.size), 1j + data.frequencies / 100])
     signal = response.gains @ waveforms * data.shifts(response.delays)
@@ -139,6 +140,21 @@ def test_two_waveforms_keep_their_likelihood_where_the_noise_curves_differ(rng):
     assert np.vdot(waveforms, stream.matched - stream.weigh(waveforms) / 2).real == pytest.approx(
         expected, rel=1e-4
     )
+
+
+def test_the_fringes_of_a_narrow_band_are_resolved(rng):
+    # Against the same density on all pixels of level 7, which are finer than the fringes.
+    quiet, network = silent(NAMES[:2]), Network.at(NAMES[:2], GRID.reference)
+    wave = np.exp(-(((GRID.frequencies - 330) / 25) ** 2)) + 0j
+    gains = network.patterns(1.0, -0.5) @ [1, 0.7j]
+    signal = gains[:, None] * wave * GRID.delay(network.delays(1.0, -0.5))
+    data = NetworkLikelihood.of(holding(quiet, at_snr(signal, quiet, 20), rng))
+    element = (signal[0] / gains[0])[np.isin(GRID.frequencies, data.frequencies)][None]
+    element /= np.sqrt(np.abs(element) ** 2 @ data.power[0])
+    prior, start = SkyPrior(network, None, 0.5), SourceResponse.alone(0, 2)
+    sky = SkyPosterior(prior, data, element, np.array([200.0]), 0, start, FINE)
+    dense = sky.evaluate(*sky_grid.whole_sky(7))[:, 0]
+    assert sky.ln_gain == pytest.approx(logsumexp(dense) - np.log(len(dense)), abs=0.1)
 
 
 def test_the_most_likely_direction_leaves_the_least_null_energy():

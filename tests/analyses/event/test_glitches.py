@@ -57,6 +57,7 @@ def test_a_wave_is_measured_under_a_glitch(glitchy):
     )
     assert [one["snr"] for one in report["glitches"]] == pytest.approx([300, 25], rel=0.15)
     assert "2 glitches from L1" in ran.stdout
+    assert sum("glitch in L1 lies on the wave's peak" in line for line in report["warnings"]) == 1
     left = glitch.inject(-read(out / "waveforms.hdf5", "L1/glitch"))
     assert whitened_snr(left, psd) < 12
 
