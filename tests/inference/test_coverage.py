@@ -1,7 +1,7 @@
 """The shipped bands, fidelity and sky maps hold the truth as often as they say."""
 
 import numpy as np
-from binaries import phenom_d
+from binaries import precessing
 from segments import GRID, at_snr, holding, silent
 
 from bbhtool.detectors.geometry import Network
@@ -10,7 +10,7 @@ from bbhtool.inference.bands import band_limits
 from bbhtool.inference.posterior import reconstruct
 from bbhtool.models.reconstruction import Hints
 
-NAMES, COUNT = ("H1", "L1", "V1"), 20
+NAMES, COUNT = ("H1", "L1", "V1"), 40
 
 
 def test_bands_fidelity_and_maps_cover_binaries(rng):
@@ -19,14 +19,16 @@ def test_bands_fidelity_and_maps_cover_binaries(rng):
     while len(levels) < COUNT:
         ra, dec, psi = rng.uniform(0, 2 * np.pi), np.arcsin(rng.uniform(-1, 1)), rng.uniform(0, 3)
         cosine = rng.uniform(-1, 1)
-        gains = network.patterns(ra, dec, psi) @ [(1 + cosine**2) / 2, -1j * cosine]
+        patterns = network.patterns(ra, dec, psi)
+        gains = patterns @ [(1 + cosine**2) / 2, -1j * cosine]
         if rng.random() > np.mean(np.abs(gains) ** 2) ** 1.5:  # sources fill space
             continue
-        wave = phenom_d(rng.uniform(70, 140), rng.uniform(0.5, 1), rng.normal(0, 0.2))
-        truth = at_snr(gains[:, None] * wave * GRID.delay(network.delays(ra, dec)), quiet, 16)
-        found = reconstruct(
-            holding(quiet, truth, rng), network, "auto", Hints(polarizations=False), rng
-        )
+        mass, ratio, phase = rng.uniform([70, 0.5, 0], [140, 1, 2 * np.pi])
+        waves = precessing(mass, ratio, rng.normal(0, 0.2, 6), np.arccos(cosine), phase)
+        truth = at_snr(patterns @ waves * GRID.delay(network.delays(ra, dec)), quiet, 16)
+        # The analysis has its own generator, so that a change to it leaves the cases as they are.
+        segment, hints = holding(quiet, truth, rng), Hints(polarizations=False)
+        found = reconstruct(segment, network, "auto", hints, np.random.default_rng(len(levels)))
         true = GRID.to_sigmas(truth * quiet.weight)
         draws = GRID.to_sigmas(GRID.from_part(found.signal.draws, found.signal.grid) * quiet.weight)
         loud = np.abs(GRID.times + 0.03) < 0.06
@@ -36,8 +38,8 @@ def test_bands_fidelity_and_maps_cover_binaries(rng):
         reached = overlap(found.signal.estimate * quiet.weight, truth * quiet.weight)
         fidelities.append(found.fidelity.lower < reached < found.fidelity.upper)
         levels.append(found.sky.credible_level(np.array([ra]), np.array([dec]))[0])
-    # Binomial limits: 15 or fewer of 20 has a chance of 4%. The last rules out a merely huge map.
+    # Binomial limits: 32 or fewer of 40 has a chance of 4%. The last rules out a merely huge map.
     assert 0.84 < np.mean(bands) < 0.97
-    assert sum(fidelities) >= 16
-    assert np.sum(np.array(levels) <= 0.9) >= 16
-    assert np.sum(np.array(levels) <= 0.5) <= 15
+    assert sum(fidelities) >= 33
+    assert np.sum(np.array(levels) <= 0.9) >= 33
+    assert np.sum(np.array(levels) <= 0.5) <= 28

@@ -133,7 +133,7 @@ def test_two_waveforms_keep_their_likelihood_where_the_noise_curves_differ(rng):
     start = SourceResponse.alone(0, 3)
     start = replace(start, gains=start.gains + np.array([[0, 1j], [0, 0], [0, 0]]))
     response = SkyPrior(NETWORK, None, 0.5, 2).of_fit(data, element, start).best()
-    waveforms = element * np.array([np.ones(element.size), 1j + data.frequencies / 100])
+    waveforms = element * np.array([np.ones(element.size), 1j * data.frequencies / 100])
     signal = response.gains @ waveforms * data.shifts(response.delays)
     stream = data.collapse(response, 2)
     expected = np.vdot(signal, data.matched - data.weigh(signal) / 2).real
@@ -151,7 +151,8 @@ def test_the_fringes_of_a_narrow_band_are_resolved(rng):
     data = NetworkLikelihood.of(holding(quiet, at_snr(signal, quiet, 20), rng))
     element = (signal[0] / gains[0])[np.isin(GRID.frequencies, data.frequencies)][None]
     element /= np.sqrt(np.abs(element) ** 2 @ data.power[0])
-    prior, start = SkyPrior(network, None, 0.5), SourceResponse.alone(0, 2)
+    prior = SkyPrior(network, None, 0.5)
+    start = prior.of_fit(data, 14 * element, SourceResponse.alone(0, 2)).best()
     sky = SkyPosterior(prior, data, element, np.array([200.0]), 0, start, FINE)
     dense = sky.evaluate(*sky_grid.whole_sky(7))[:, 0]
     assert sky.ln_gain == pytest.approx(logsumexp(dense) - np.log(len(dense)), abs=0.1)
