@@ -25,6 +25,7 @@ def test_a_long_chirp_of_mass_ratio_9_is_no_surprise(run, tmp_path):
     assert max(report["ln_bayes"], key=report["ln_bayes"].get) == "chirp"
     assert report["truth_overlap"] >= 0.955  # the goal for such binaries
     assert report["merger"]["ln_bayes"]["harmonics"] > 3
+    assert report["merger"]["total_mass"]["lower"] < 27 < report["merger"]["total_mass"]["upper"]
 
 
 def test_the_lisa_case_at_snr_1000(run, tmp_path):
