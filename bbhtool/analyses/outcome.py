@@ -1,4 +1,4 @@
-"""What every analysis returns. An analysis writes and prints nothing itself."""
+"""What every analysis returns. None prints, and only `batch` and `search` write as they go."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext

@@ -18,7 +18,7 @@ def fit_warnings(
     for name, fit in zip(names, glitches, strict=True):
         if len(fit) >= fitter.glitch.prior.most_wavelets:
             yield (
-                f"The glitches of {name} took all the {len(fit)} wavelets allowed, so some of them "
+                f"The glitches of {name} took all the {len(fit)} wavelets allowed, so part of them "
                 "is left in the data. Trust nothing near them."
             )
     if not found.detected:

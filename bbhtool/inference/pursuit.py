@@ -56,10 +56,10 @@ class Pursuit:
     def __init__(self, stream: Stream, prior: ClusterPrior) -> None:
         self.stream, self.prior, self.curvature = stream, prior, Curvature(stream)
 
-    def run(self, start: Array = wavelets.NONE, polish: bool = True) -> WaveletFit:
-        """From the wavelets `start`, which are first refined if `polish`."""
+    def run(self, start: Array = wavelets.NONE) -> WaveletFit:
+        """From the wavelets `start`, which are first refined."""
         fit = self.prune(start)
-        if polish and len(fit):
+        if len(fit):
             fit = self._better(fit, self._polished(fit))
         while len(fit) < self.prior.most_wavelets:
             needs_one = self.prior.one_tree and not len(fit)

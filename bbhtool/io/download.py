@@ -20,6 +20,10 @@ MAX_BYTES = 4 << 30
 _BLOCK = 1 << 18
 
 
+class _TooLargeError(Exception):
+    pass
+
+
 def download(
     url: str, target: Path, check: Callable[[str], None], step: str, progress: Progress
 ) -> None:
@@ -49,6 +53,9 @@ def download(
                 break
         except requests.RequestException:
             cause = "the connection failed or timed out"
+        except _TooLargeError:
+            cause = f"it is larger than {MAX_BYTES >> 30} GiB"
+            break
         except InputError:
             cause = "what arrived is cut off, corrupt or not strain"
         except OSError as error:
@@ -79,7 +86,7 @@ def _fetch(url: str, path: Path, step: str, progress: Progress) -> None:
         progress(step, 0)
         for block in reply.iter_content(_BLOCK):
             if max(size, file.tell()) > MAX_BYTES:
-                raise InputError("too large")
+                raise _TooLargeError
             file.write(block)
             progress(step, min(file.tell() / size, 0.99) if size else 0)
     progress(step, 1)

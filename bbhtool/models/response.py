@@ -13,15 +13,12 @@ from bbhtool.series import Array
 class Response:
     """How the detectors see one or two independent waveforms.
 
-    These are h+ and hx at the Earth's centre, or one detector's own strain, or the waveforms of a
-    source whose polarization is fitted. Only the last needs `ellipse` and `centre_delay`.
+    These are h+ and hx at the Earth's centre, or one detector's own strain.
     """
 
-    patterns: Array  # (detector, waveform); complex for one waveform seen through an ellipse
+    patterns: Array  # (detector, waveform)
     delays: Array  # seconds after the waveform's own time
     direction: Direction | None = None
-    ellipse: Array | None = None  # (2, waveform): the h+ and hx of each waveform
-    centre_delay: float = 0.0  # of the Earth's centre
 
     @classmethod
     def alone(cls, row: int = 0, count: int = 1) -> "Response":

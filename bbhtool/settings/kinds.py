@@ -110,7 +110,10 @@ def _flag(text: str) -> bool:
 def _time(text: str) -> float:
     from bbhtool.io.times import parse_time
 
-    return parse_time(text)
+    try:
+        return parse_time(text)
+    except InputError as error:  # the caller names the option, which need not be --time
+        raise ValueError(str(error).removeprefix("--time ")) from None
 
 
 def _instant(time: Any) -> object:

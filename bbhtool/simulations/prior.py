@@ -103,7 +103,7 @@ def fit_prior(
     window = window or default_window(mass)
 
     def trial(mass: float, count: int, snrs: Sequence[float]) -> tuple[float, float, float, float]:
-        """The best ln Z with the leading `count` shapes, then its mass, time and scale."""
+        """The best ln Z with the leading `count` shapes, then its time, scale and mass."""
         spectra = spectra_at(shapes[:count], segment, mass, peak_time=0.0)
         return (
             *_best_placing(spectra, prior.variances[:count], segment, shifted, window, snrs),

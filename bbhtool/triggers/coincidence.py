@@ -19,7 +19,7 @@ from bbhtool.triggers.consistency import Consistency
 from bbhtool.triggers.filtering import Columns
 from bbhtool.triggers.ranking import DetectorTriggers, Triggers, ln_priors
 
-STEP = 0.1  # seconds: over twice the widest coincidence window
+STEP = 0.1  # seconds: over twice the longest light travel time
 LONGEST_SLIP = 0.02  # seconds that a window may allow beyond the light travel time
 WINDOW = 1.0  # seconds within which only the best coincidence is kept
 # At the statistic's zero, two detectors' Gaussian noise gives a coincidence every few minutes.

@@ -57,7 +57,7 @@ def run_one(make: Maker, method: str, seed: list[int]) -> Trial:
     return Trial(
         measured.detected,
         max(found.ln_bayes.values()) > found.ln_bayes.get("chirp", np.inf) + CLEAR,
-        measured.truth_overlap or np.nan,
+        np.nan if measured.truth_overlap is None else measured.truth_overlap,
         *(fidelity.lower, fidelity.expected, fidelity.upper),
         *(level, area, merger, mass, ringdown, _track_inside(measured, case)),
     )

@@ -23,7 +23,7 @@ def test_a_loud_precessing_binary_is_one_wave_and_not_two_glitches(run, tmp_path
 def test_a_long_chirp_of_mass_ratio_9_is_no_surprise(run, tmp_path):
     report = recover(run, tmp_path, "--mass 27 --mass-ratio 9 --inclination 0.9 --snr 25")
     assert max(report["ln_bayes"], key=report["ln_bayes"].get) == "chirp"
-    assert report["truth_overlap"] >= 0.955  # the goal for such binaries
+    assert report["truth_overlap"] >= 0.955
     assert report["merger"]["ln_bayes"]["harmonics"] > 3
     assert report["merger"]["total_mass"]["lower"] < 27 < report["merger"]["total_mass"]["upper"]
 

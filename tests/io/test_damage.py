@@ -59,8 +59,8 @@ def test_a_frame_that_does_not_fit_on_the_disk_is_an_error(tmp_path, short):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
         try:
             write_strain(tmp_path / "b", strains, "gwf")
-        except OSError as error:
-            return error.strerror
+        except InputError as error:
+            return str(error)
 
     assert "no room" in isolation.isolated(write_with_little_room, __file__, "GWF")
 

@@ -1,4 +1,4 @@
-"""The schema itself. The `run` fixture checks every report of every other test against it."""
+"""The schema itself. The `run` fixture checks each report that it returns against it."""
 
 import pytest
 

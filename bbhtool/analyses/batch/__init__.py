@@ -9,7 +9,7 @@ from bbhtool.analyses.outcome import Outcome
 def batch(settings: BatchSettings) -> Outcome:
     """Run `network`, or `reconstruct` for one detector, on each row of the CSV file `manifest`.
 
-    Unlike the other functions, it writes as it goes: each row into `output`/<name>/, with figures
+    Like `search`, it writes as it goes: each row into `output`/<name>/, with figures
     unless `plots=False`, and then the summary. A second call skips the finished rows. A row that
     fails is listed in `report["failures"]`. Raises `InputError`, before any work, for a faulty
     manifest or a folder that another batch is writing to.

@@ -82,6 +82,8 @@ def run_on_cluster(plan: cluster.Plan, site: Site, lock: IO[str], job_module: st
             return summarise(rows, so_far, 0, earlier, advice)
         lock.close()  # the job that gathers the summary needs it
         cluster.wait_for(earlier, progress)
+        with claim(output, wait=True) as again:  # another caller may have been waiting too
+            return run_on_cluster(plan, site, again, job_module)
 
     records, left = take_stock(rows, output)
     if not left:

@@ -61,6 +61,12 @@ def read_known(settings: NetworkSettings, data: EventData) -> KnownSignals:
         calibrations = (
             dict.fromkeys(names, Calibration.flat(*settings.calibration_error)) | calibrations
         )
+    for first, *others in ([names[row] for row in site] for site in data.sites):
+        if first not in calibrations and (unused := [one for one in others if one in calibrations]):
+            raise InputError(
+                f"{unused[0]} shares a site with {first}, and a site takes the calibration of its "
+                f"first detector. Give --calibration for {first}."
+            )
     return KnownSignals(truth, inspiral, learned, remnant, calibrations, inputs + records)
 
 

@@ -26,6 +26,7 @@ SPACE = "LISA"
 DEFAULT_TIME = 1_400_000_000.0
 _GROUND_SAMPLING = (32.0, 4096.0)  # seconds, Hz
 _SPACE_SAMPLING = (3 * 86400.0, 0.1)
+ESTIMATED = "estimated"  # the name of a curve that was measured from the strain
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def _from_files(options: InjectSettings) -> Background:
     for name in [name for name in data if name not in curves]:
         conditioned = condition([data[name]], time, mass=options.mass)
         segment = conditioned.segment
-        curves[name] = NoiseCurve("estimated", segment.grid.frequencies[1:], segment.psd[0, 1:])
+        curves[name] = NoiseCurve(ESTIMATED, segment.grid.frequencies[1:], segment.psd[0, 1:])
         lowest.append(segment.band[0] / 2)
         warnings += conditioned.warnings
     inputs = [*found.inputs, *inputs]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bbhtool.analyses.inject.background import SPACE, Background, background
+from bbhtool.analyses.inject.background import ESTIMATED, SPACE, Background, background
 from bbhtool.analyses.inject.figure import injection_plot
 from bbhtool.analyses.inject.settings import GlitchOptions, InjectSettings
 from bbhtool.analyses.inject.source import Described, describe
@@ -178,7 +178,8 @@ def _next_step(names: list[str], form: str, base: Background, described: Describ
     words = ["bbhtool", "network" if len(names) > 1 else "reconstruct"]
     words += [*(f"{name}.{form}" for name in names), "--time", f"{base.time:.15g}"]
     if SPACE in names:
-        words += ["--psd", base.curves[SPACE].name]
+        if (curve := base.curves[SPACE].name) != ESTIMATED:
+            words += ["--psd", curve]
         if described and isinstance(described.source, Binary):
             words += ["--mass", f"{described.source.mass:g}"]
     words += ["--truth", TRUTH] if described else []

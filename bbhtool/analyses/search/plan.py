@@ -1,5 +1,6 @@
 """From the files of a search to its blocks, as rows for the engines of `batch`."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -28,7 +29,7 @@ NARROWEST_BAND = 20.0  # Hz
 def plan_blocks(settings: SearchSettings, work: Path) -> list[Row]:
     """A row for each block of the time that two detectors or more have in common."""
     band = _band(settings.band or BAND)
-    specs = [_as_file(one, index, work) for index, one in enumerate(settings.strain)]
+    specs = [_as_file(one, work) for one in settings.strain]
     holdings = index_strain(specs, settings.channel, settings.gps_start, settings.progress)
     names = sorted({holding.detector for holding in holdings})
     if len(names) < 2:
@@ -87,12 +88,16 @@ def _band(asked: Interval) -> Interval:
     return low, high
 
 
-def _as_file(strain: Any, index: int, work: Path) -> str:
+def _as_file(strain: Any, work: Path) -> str:
     """Blocks run in other processes, so strain in memory is written out for them."""
     if isinstance(strain, str):
         return strain
-    path = work / "strain" / f"{index}.hdf5"
-    write_file(path, lambda staged: write_strain(staged, [strain], "hdf5"))
+    # Named by its content and written once, so that a second call finds its blocks up to date.
+    digest = hashlib.sha256(repr((strain.detector, strain.start, strain.rate)).encode())
+    digest.update(np.ascontiguousarray(strain.values).data)
+    path = work / "strain" / f"{digest.hexdigest()[:16]}.hdf5"
+    if not path.exists():
+        write_file(path, lambda staged: write_strain(staged, [strain], "hdf5"))
     return f"{strain.detector}:{path}"
 
 

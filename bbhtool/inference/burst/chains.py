@@ -1,6 +1,6 @@
 """Sample the number and shapes of a burst's wavelets, by reversible-jump Markov chains.
 
-The chains advance together as arrays. Each has a row of slots, of which the first are in use.
+The chains advance together as arrays. Each has a row of slots, and `active` marks those in use.
 A step moves, adds or removes one wavelet, so only one row of the Gram matrix is new.
 """
 

@@ -18,7 +18,7 @@ from bbhtool.io.simulations.source import UNKNOWN_MODE, UNNAMED, Preference, Sim
 def read_simulation(
     path: AnyPath, wanted: Wanted, preference: Preference | None = None
 ) -> SimulationFile:
-    """The `wanted` modes of a file or folder, at every radius. A lone mode is always read."""
+    """The `wanted` modes of a file or folder, at every radius."""
     path, preference = Path(path), preference or Preference()
     read = partial(_read_file, preference=preference)
     if _is_folder(path):

@@ -1,6 +1,5 @@
 """Write strain in forms that gwpy, and this package, read back with the right times."""
 
-import errno
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -75,7 +74,10 @@ def _write_gwf(path: Path, named: Mapping[str, Strain]) -> None:
             lalframe.FrameWrite(frame, str(plain))
             with_source(str(plain), lambda _: None)  # a failure of its last write goes unreported
         except (RuntimeError, InputError):
-            raise OSError(errno.ENOSPC, f"no room for a frame in {plain.parent.parent}") from None
+            raise InputError(
+                f"There is no room for a frame in {plain.parent.parent}. "
+                "Free some space, or set TMPDIR."
+            ) from None
         finally:
             lal.ClobberDebugLevel(level)
         shutil.copyfile(plain, path)

@@ -91,6 +91,7 @@ def test_htcondors_bindings_read_a_container_job(run, catalogue, tmp_path, monke
     job["task"] = "0"
     assert (job["universe"], job["container_image"]) == ("container", image)
     assert job.expand("transfer_input_files") == "worker.sh, task-0, task-0.zip"
-    assert job["should_transfer_files"] == "YES" and job["request_disk"] > "500MB"
+    assert job["should_transfer_files"] == "YES"
+    assert int(job["request_disk"].removesuffix("MB")) > 500
     assert "exec python3 -m " in (folder / "worker.sh").read_text()
     assert "FINAL gather gather.sub" in (folder / "batch.dag").read_text()

@@ -19,7 +19,7 @@ def read(path, name=None):
 
 
 def whitened_snr(series, psd):
-    """From gwpy's transform, apart from the package's inner product."""
+    """From NumPy's transform, apart from the package's inner product."""
     spectrum = np.fft.rfft(series.value) * series.dt.value
     frequencies = np.fft.rfftfreq(len(series), series.dt.value)
     level = np.interp(frequencies, psd.frequencies.value, psd.value)

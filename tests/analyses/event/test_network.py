@@ -129,6 +129,13 @@ def test_shared_noise_is_not_counted_twice(run, injection, tmp_path):
         assert gain == pytest.approx(np.sqrt(2 / 1.6), rel=0.02)
 
 
+def test_a_calibration_that_a_site_would_not_use_is_refused(run, injection, tmp_path):
+    folder, envelope = injection(f"{SHARED} --signal none"), tmp_path / "envelope.txt"
+    envelope.write_text("10 1 0 0.95 -0.05 1.05 0.05\n2000 1 0 0.95 -0.05 1.05 0.05\n")
+    options = ["--calibration", f"H2:{envelope}", "-o", tmp_path / "out"]
+    assert "shares a site" in run("network", *files(folder), *QUICK, *options, status=2).stderr
+
+
 def test_a_sites_null_term_vetoes_a_glitch(run, injection, tmp_path):
     folder = injection(f"{SHARED} --signal none --glitch blip --glitch-detector H2")
     ran = run("network", *files(folder), *QUICK, "--method", "projection", "-o", tmp_path)
