@@ -116,7 +116,10 @@ def test_a_cell_wins_over_the_option_for_the_whole_batch(tmp_path, monkeypatch):
         ("name,time,files\na,1e9,x.h5,y.h5\n", "'y.h5' stands under no heading"),
         ('name,time,files\na,1e9,"x.h5\nb,1e9,y.h5\n', "line 2 is not valid CSV"),
         ("name,time,files\na,1e9,'x.h5\n", "no closing quotation"),
-        ("name,time,files\na,1e9,x.h5\nb,noon,x.h5\n", "line 3 (b): --time 'noon'"),
+        (
+            "name,time,files\na,1e9,x.h5\nb,noon,x.h5\n",
+            "line 3 (b): Invalid value for --time: 'noon'",
+        ),
         ("name,time,files,methd\na,1e9,x.h5,burst\n", "Did you mean 'method'?"),
         ("name,time,files,output\na,1e9,x.h5,/tmp\n", "'output' is no option"),
         ("name,time,files,method\na,1e9,x.h5,best\n", "Invalid method 'best'"),
