@@ -118,7 +118,7 @@ def test_a_cell_wins_over_the_option_for_the_whole_batch(tmp_path, monkeypatch):
         ("name,time,files\na,1e9,'x.h5\n", "no closing quotation"),
         (
             "name,time,files\na,1e9,x.h5\nb,noon,x.h5\n",
-            "line 3 (b): Invalid value for --time: 'noon'",
+            "line 3 (b): Invalid time 'noon'",
         ),
         ("name,time,files,methd\na,1e9,x.h5,burst\n", "Did you mean 'method'?"),
         ("name,time,files,output\na,1e9,x.h5,/tmp\n", "'output' is no option"),
