@@ -96,21 +96,25 @@ def solve(gram: Array, projections: Array, variances: Array | None = None) -> Ga
     return GaussianPosterior(mean, root, _parts(projections) * np.sum(strengths * spread, axis=-1))
 
 
-def ln_evidence(gram: Array, projections: Array, variances: Array) -> Array:
-    """ln Z for prior `variances`. An element with zero variance is absent."""
-    scale = np.sqrt(variances)
+def ln_evidence(gram: Array, projections: Array, variances: Array | None = None) -> Array:
+    """ln Z for prior `variances`, or for unit ones. A function with zero variance is absent."""
+    if variances is not None:
+        scale = np.sqrt(variances)
+        gram, projections = _scaled(gram, scale), scale * projections
     count = gram.shape[-1]
-    data = scale * projections
     # One Cholesky factor of [[1 + G, b], [b†, large]] holds the determinant and, in its last
     # row, the forward substitution that NumPy cannot do for a stack of problems.
-    bordered = np.zeros((*data.shape[:-1], count + 1, count + 1), np.result_type(data, float))
-    bordered[..., :count, :count] = _scaled(gram, scale) + np.eye(count)
-    bordered[..., count, :count] = data.conj()
+    bordered = np.zeros(
+        (*projections.shape[:-1], count + 1, count + 1), np.result_type(projections, float)
+    )
+    bordered[..., :count, :count] = gram
+    np.einsum("...ii->...i", bordered)[...] += 1
+    bordered[..., count, :count] = projections.conj()
     bordered[..., count, count] = 1e300
     try:
         factor = np.linalg.cholesky(bordered)
     except np.linalg.LinAlgError:
-        root, ln_determinant = posterior_root(gram, variances)
+        root, ln_determinant = posterior_root(gram, np.ones(count))
         fit = np.sum(np.abs(projections[..., None, :] @ root.conj()) ** 2, axis=(-1, -2))
         return fit / 2 - _parts(projections) * ln_determinant / 2
     fit = np.sum(np.abs(factor[..., count, :count]) ** 2, axis=-1)

@@ -1,5 +1,7 @@
 """Densities, sums and resampling in logarithms, without SciPy's overhead on small arrays."""
 
+import math
+
 import numpy as np
 
 from bbhtool.series import Array, Interval
@@ -21,6 +23,15 @@ def shares(ln_weights: Array, axis: int = -1) -> Array:
 def effective_count(ln_weights: Array) -> float:
     """Kish's effective number of samples."""
     return float(1 / np.sum(shares(ln_weights) ** 2))
+
+
+def tempered(ln_weights: Array, least: float) -> Array:
+    """The weights, raised to a power that lets at least `least` of them count."""
+    for _ in range(30):
+        if effective_count(ln_weights) >= least:
+            break
+        ln_weights = 0.7 * ln_weights
+    return ln_weights
 
 
 def resample(ln_weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -47,6 +58,17 @@ def bulk(positions: Array, weights: Array, share: float) -> Interval:
 def normal(offsets: Array, scale: float) -> Array:
     """The density of the normal distribution."""
     return np.exp(-((offsets / scale) ** 2) / 2) / (scale * np.sqrt(2 * np.pi))
+
+
+def ln_normal(offsets: Array) -> Array:
+    """The log density of the standard normal distribution."""
+    return -(offsets**2) / 2 - math.log(2 * math.pi) / 2
+
+
+def quantiles(positions: Array, density: Array, fractions: Array) -> Array:
+    """The inverse of the cumulative distribution of a `density` tabulated at `positions`."""
+    held = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(positions)))
+    return np.interp(fractions * held[-1], held, positions)
 
 
 def ln_logistic(offsets: Array, scale: float) -> Array:

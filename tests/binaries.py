@@ -7,7 +7,7 @@ from segments import GRID
 
 
 def phenom_d(mass, ratio=1.0, spin=0.0):
-    """IMRPhenomD, which played no part in choosing the carrier's form."""
+    """IMRPhenomD, which played no part in choosing the template's form."""
     heavy = mass / (1 + ratio) * lal.MSUN_SI
     wave = lalsimulation.SimInspiralChooseFDWaveform(
         heavy, heavy * ratio, 0, 0, spin, 0, 0, spin, 1e25, 0, 0, 0, 0, 0,

@@ -72,6 +72,14 @@ class Network:
         """Seconds of light travel between each pair of detectors."""
         return np.linalg.norm(self.locations[:, None] - self.locations, axis=-1)
 
+    @property
+    def baselines(self) -> Array:
+        """The vectors (pair, 3) between the detectors, in equatorial coordinates."""
+        first, second = np.triu_indices(len(self.locations), 1)
+        cos, sin = np.cos(self.sidereal_time), np.sin(self.sidereal_time)
+        rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        return (self.locations[first] - self.locations[second]) @ rotation
+
     def _toward(self, ra: Array, dec: Array) -> Array:
         longitude = ra - self.sidereal_time
         return np.stack(

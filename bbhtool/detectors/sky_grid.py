@@ -44,6 +44,34 @@ def centres(levels: Array, indices: Array) -> tuple[Array, Array]:
     return ra.rad, dec.rad
 
 
+def locate(pixels: Pixels, ra: Array, dec: Array) -> Array:
+    """The row of the pixel that holds each direction."""
+    from astropy import units
+    from astropy_healpix import lonlat_to_healpix
+
+    firsts = pixels.indices * 4 ** (FINEST_LEVEL - pixels.levels.astype(np.int64))
+    wanted = lonlat_to_healpix(ra * units.rad, dec * units.rad, 2**FINEST_LEVEL, order="nested")
+    order = np.argsort(firsts)
+    return order[np.searchsorted(firsts[order], wanted, side="right") - 1]
+
+
+def unit_vectors(ra: Array, dec: Array) -> Array:
+    """In equatorial coordinates, along a last axis."""
+    return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
+
+
+def turned(ra: Array, dec: Array, axes: Array, angles: Array) -> tuple[Array, Array]:
+    """Each direction, rotated about an axis of its own by Rodrigues' formula."""
+    old, axes = unit_vectors(ra, dec), axes / np.linalg.norm(axes, axis=-1, keepdims=True)
+    along = axes * (axes * old).sum(axis=-1, keepdims=True)
+    new = (
+        along
+        + (old - along) * np.cos(angles)[:, None]
+        + np.cross(axes, old) * np.sin(angles)[:, None]
+    )
+    return np.arctan2(new[:, 1], new[:, 0]) % (2 * np.pi), np.arcsin(new[:, 2].clip(-1, 1))
+
+
 def tile(evaluate: Callable[[Array, Array], Array], level: int) -> Pixels:
     ra, dec = whole_sky(level)
     return Pixels(np.full(len(ra), level), np.arange(len(ra)), ra, dec, evaluate(ra, dec))
@@ -55,20 +83,22 @@ def refine(
     count: int,
     largest_share: float,
     sharpness: float = 0.0,
+    column: int = 0,
 ) -> Pixels:
     """Split `count` pixels at a time, until none may hold more than `largest_share`.
 
     Over θ radians the ln density may fall by (`sharpness` θ)², so a large pixel's centre can miss a
-    ring that runs through it, and it gets the benefit of that doubt.
+    ring that runs through it, and it gets the benefit of that doubt. `column` holds the density.
     """
     for round_ in range(MOST_ROUNDS):
-        areas, drop = pixel_area(pixels.levels), pixels.values[:, 0].max() - pixels.values[:, 0]
+        areas, ln_density = pixel_area(pixels.levels), pixels.values[:, column]
+        drop = ln_density.max() - ln_density
         doubt = np.sqrt(areas) * (sharpness / 2 + FRINGES)
-        promise = np.log(areas) - np.maximum(np.sqrt(drop) - doubt, 0) ** 2
-        promise[pixels.levels >= FINEST_LEVEL] = -np.inf
-        if round_ and promise.max() < np.log(largest_share * areas @ np.exp(-drop)):
+        hopes = np.log(areas) - np.maximum(np.sqrt(drop) - doubt, 0) ** 2
+        hopes[pixels.levels >= FINEST_LEVEL] = -np.inf
+        if round_ and hopes.max() < np.log(largest_share * areas @ np.exp(-drop)):
             break
-        order = np.argsort(1e-6 * drop - promise, kind="stable")
+        order = np.argsort(1e-6 * drop - hopes, kind="stable")
         split, kept = order[:count], order[count:]
         levels = np.repeat(pixels.levels[split] + 1, 4)
         indices = (4 * pixels.indices[split, None] + np.arange(4)).ravel()

@@ -9,6 +9,7 @@ from bbhtool.data.event import EventData
 from bbhtool.data.segment import Grid
 from bbhtool.inference.glitches import GlitchFitter
 from bbhtool.inference.likelihood import NetworkLikelihood
+from bbhtool.models.glitch import GlitchPrior
 from bbhtool.models.reconstruction import Glitch, Hints
 from bbhtool.models.region import Region
 from bbhtool.series import Array, Interval
@@ -44,10 +45,10 @@ def without_distant(
         part = _centred(wide.grid, times, size)
         segment = left.part(part)
         data = NetworkLikelihood.of(segment)
-        fitter = GlitchFitter(data, Region.of(event.segment, Hints()), times)
+        fitter = GlitchFitter(data, GlitchPrior(Region.of(event.segment, Hints()), times))
         glitches = fitter.fit()
         if any(map(len, glitches)):
-            own = fitter.spectra(glitches, data, part.frequencies, rng)
+            own = fitter.spectra(glitches, data, part.frequencies)
             spectra += wide.grid.from_part(own, part)
             left = replace(wide, whitened=wide.whitened - spectra * wide.weight)
             found += fitter.describe(glitches, wide.detectors)

@@ -11,7 +11,7 @@ from bbhtool.series import Array
 DRIFT = 0.05  # the prior's scatter of the variance
 # A long, loud wave can raise the level, and only data with no noise lies under the lower limit.
 LIMITS = (0.2, 1.2)
-BLOCK = 4.0  # in the region's tolerances
+BLOCK = 4.0  # in the region's time scales
 OUTLIER = 3.0  # standard deviations
 
 
@@ -20,13 +20,13 @@ def noise_levels(segment: Segment, region: Region) -> Array:
     grid = segment.grid
     gain = segment.weight * np.maximum(grid.frequencies, region.band[0]) ** (-7 / 6)
     gain /= np.linalg.norm(gain, axis=-1, keepdims=True) + 1e-300
-    count = max(round(grid.duration / (BLOCK * region.tolerance)), 1)
+    count = max(round(grid.duration / (BLOCK * region.time_scale)), 1)
     size = count * fft.next_fast_len(len(grid.frequencies) // count + 1)
     series = fft.ifft(segment.whitened * gain * grid.origin.conj(), size, norm="forward")
     blocks = squared(series).reshape(len(gain), count, -1).mean(axis=-1) / 2
     errors = np.sqrt(count * (gain**4).sum(axis=-1))
     centres = grid.start + (np.arange(count) + 0.5) * grid.duration / count
-    away = np.abs(centres + 2 * region.tolerance) > 1.5 * BLOCK * region.tolerance
+    away = np.abs(centres + 2 * region.time_scale) > 1.5 * BLOCK * region.time_scale
     levels = np.ones(len(gain))
     for row, error in enumerate(errors):
         # Gaps hold zeros, and glitches far more than noise.

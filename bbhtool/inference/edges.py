@@ -2,32 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 
-from bbhtool.inference.evidence import BURST, CHIRP, Evidence
 from bbhtool.inference.glitches import Glitches
-from bbhtool.inference.hypotheses import Fitter
+from bbhtool.inference.peaks.candidates import Candidate
 from bbhtool.models.chirp.population import FAMILY, ChirpPrior
+from bbhtool.models.prior import Prior
 from bbhtool.models.reconstruction import Glitch, MergerFeatures, Sampling
 from bbhtool.models.region import Region
 
 NEAR_EDGE = 1.06  # in mass
 
 
-def fit_warnings(
-    fitter: Fitter, found: Evidence, glitches: Glitches, names: tuple[str, ...], sampling: Sampling
+def glitch_limit_warnings(
+    prior: Prior, glitches: Glitches, names: tuple[str, ...]
 ) -> Iterator[str]:
     for name, fit in zip(names, glitches, strict=True):
-        if len(fit) >= fitter.glitch.prior.most_wavelets:
+        if len(fit) >= prior.glitch.most_wavelets:
             yield (
                 f"The glitches of {name} took all the {len(fit)} wavelets allowed, so part of them "
                 "is left in the data. Trust nothing near them."
             )
-    if not found.detected:
-        return
-    if (
-        max(found.weights, key=found.weights.__getitem__) != CHIRP
-        and found.wavelets >= fitter.burst_prior.most_wavelets
-    ):
-        yield f"The {BURST} took all the {found.wavelets} wavelets allowed, and misses some."
+
+
+def fit_warnings(prior: Prior, best: Candidate, sampling: Sampling) -> Iterator[str]:
+    if len(best.wavelets) >= prior.burst().most_wavelets:
+        yield f"The burst took all the {len(best.wavelets)} wavelets allowed, and misses some."
     if not sampling.converged:
         yield (
             f"The sampler gave up with {sampling.effective_samples:.0f} effective samples, so the "
@@ -39,7 +37,7 @@ def time_warnings(region: Region, peak: float) -> Iterator[str]:
     start, end = region.peak_times
     if (
         region.window is None
-        and not start + region.tolerance / 2 < peak < end - region.tolerance / 2
+        and not start + region.time_scale / 2 < peak < end - region.time_scale / 2
     ):
         yield (
             f"The wave peaks {peak:+.3g} s from --time, at the edge of where it is looked for, "

@@ -1,178 +1,300 @@
-"""Weigh the priors against one another, and against noise and glitches alone."""
+"""Weigh the modes of the posterior against one another, and so the hypotheses.
 
-from collections.abc import Callable
+A hypothesis's evidence is the sum over its modes. Every peak that could hold a notable share of
+the posterior is sampled. One that could not keeps the search's estimate, by Laplace's method.
+"""
+
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbhtool.inference.beside import beside_chirp, without_echoes
-from bbhtool.inference.burst import starts as bursts
-from bbhtool.inference.burst.fit import BurstFit
-from bbhtool.inference.burst.search import find_burst
-from bbhtool.inference.chirp.fit import ChirpFit
-from bbhtool.inference.chirp.search import find_chirp
 from bbhtool.inference.glitches import Glitches
-from bbhtool.inference.hypotheses import Fitter, Hypothesis
-from bbhtool.inference.wave import WaveFit, WavePosterior
-from bbhtool.models.reconstruction import Coherence
+from bbhtool.inference.peaks import bursts
+from bbhtool.inference.peaks.candidates import Candidate, best_of, mode_of
+from bbhtool.inference.peaks.chirps import ChirpSearch
+from bbhtool.inference.sampling.mode import Mode
+from bbhtool.inference.setting import Setting
+from bbhtool.models import wavelets
+from bbhtool.models.chirp import template
+from bbhtool.models.prior import WEIGHTS
+from bbhtool.models.state import Hypothesis
 from bbhtool.probability import ln_sum, shares
 from bbhtool.series import Array, Progress
 
-BURST, CHIRP, CHIRP_AND_WAVELETS = "burst", "chirp", "chirp+wavelets"
-PRIOR_WEIGHTS = {
-    "auto": {BURST: 0.3, CHIRP: 0.65, CHIRP_AND_WAVELETS: 0.05},
-    "burst": {BURST: 1.0},
-    "chirp": {CHIRP: 1.0},
-}
 DETECTION_THRESHOLD = 3.0  # a ln Bayes factor; docs/validation.md has its false-alarm rate
+LAPLACE_ERROR = 1.5  # in ln Z, for each wavelet, added in quadrature
+NEGLIGIBLE = 4.5  # in ln Z: a mode that is at best this far behind is not sampled
+MOST_MODES = 4  # of one hypothesis
+MOST_FREE = 12  # wavelets of a wave or of one detector: an evidence with more is Laplace's
+CONTESTED = 1.5  # the SNR² of a wave that a glitch's wavelet must be able to take, to be sampled
+EFFORT = 2.0  # for all modes together, in units of that for one
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """One prior's fit. Its posterior costs more, and is sampled only where it has weight."""
+class Weighed:
+    """A peak, its samples if it has any, and its part of the evidence over Gaussian noise."""
 
-    ln_evidence: float  # over Gaussian noise
-    glitches: Glitches
-    sample: Callable[[], list[WavePosterior]] | None  # the parts whose sum is the wave
+    candidate: Candidate
+    mode: Mode | None
+    ln_evidence: float
+    error: float
+    laplace: bool  # whether that evidence is only Laplace's
+    ln_weights: Array | None = None  # of the mode's samples, less what other modes count
 
 
 @dataclass(frozen=True)
 class Evidence:
-    candidates: dict[str, Candidate]
-    ln_bayes: dict[str, float]  # over noise and glitches alone
-    weights: dict[str, float]  # each prior's posterior probability
-    statistic: float  # ln Bayes factor of any wave
-    coherence: Coherence | None
-    chirp: ChirpFit | None
-    ln_merger: float | None  # of the chirp over the wavelets of each detector alone
-    wavelets: int  # in the largest fit of a wave
+    peaks: list[Weighed]  # of waves; the best has samples
+    no_wave: Weighed
+    prior_weights: dict[Hypothesis, float]
+
+    @property
+    def ln_masses(self) -> Array:
+        """Each peak's prior times its evidence."""
+        priors = [self.prior_weights[peak.candidate.hypothesis] for peak in self.peaks]
+        return np.log(priors) + [peak.ln_evidence for peak in self.peaks]
+
+    @property
+    def statistic(self) -> float:
+        """The ln Bayes factor of any wave, over noise and glitches alone."""
+        return float(ln_sum(self.ln_masses)) - self.no_wave.ln_evidence
 
     @property
     def detected(self) -> bool:
         return self.statistic > DETECTION_THRESHOLD
 
+    def of(self, hypothesis: Hypothesis) -> Weighed:
+        """A hypothesis's best peak, with the evidence and the error of them all."""
+        own = [peak for peak in self.peaks if peak.candidate.hypothesis == hypothesis]
+        ln_evidences = np.array([peak.ln_evidence for peak in own])
+        error = np.linalg.norm(shares(ln_evidences) * [peak.error for peak in own])
+        best = own[int(ln_evidences.argmax())]
+        return replace(best, ln_evidence=float(ln_sum(ln_evidences)), error=float(error))
 
-def weigh(fitter: Fitter, method: str, names: tuple[str, ...], progress: Progress) -> Evidence:
-    priors, candidates = PRIOR_WEIGHTS[method], dict[str, Candidate]()
-    found: list[Hypothesis[WaveFit]] = []
-    chirp, ln_floor, most = None, -np.inf, 0
-    if CHIRP in priors:
+    @property
+    def ln_bayes(self) -> dict[str, float]:
+        return {
+            str(own): self.of(own).ln_evidence - self.no_wave.ln_evidence
+            for own in self.prior_weights
+        }
+
+    @property
+    def ln_bayes_errors(self) -> dict[str, float]:
+        return {
+            str(own): float(np.hypot(self.of(own).error, self.no_wave.error))
+            for own in self.prior_weights
+        }
+
+    @property
+    def laplace(self) -> tuple[str, ...]:
+        """The hypotheses whose evidence is only Laplace's."""
+        everything = [*map(self.of, self.prior_weights), self.no_wave]
+        return tuple(str(own.candidate.hypothesis) for own in everything if own.laplace)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each hypothesis's posterior probability, given that there is a wave."""
+        ln_masses = [
+            np.log(prior) + self.of(own).ln_evidence for own, prior in self.prior_weights.items()
+        ]
+        return dict(
+            zip(map(str, self.prior_weights), shares(np.array(ln_masses)).tolist(), strict=True)
+        )
+
+
+def weigh(setting: Setting, method: str, progress: Progress) -> Evidence:
+    """Find the peaks of the hypotheses that `method` allows, and sample those that matter."""
+    priors = WEIGHTS[method]
+    candidates = _search(setting, priors, progress)
+    progress("sampling", 0.0)
+    no_wave = _no_wave(setting, candidates)
+    ln_priors = {own: float(np.log(weight)) for own, weight in priors.items()}
+    # The glitch-only model matters until a wave is safely beyond the threshold of detection.
+    ln_priors[Hypothesis.NO_WAVE] = DETECTION_THRESHOLD
+
+    def ln_mass(candidate: Candidate) -> float:
+        return candidate.ln_evidence + ln_priors[candidate.hypothesis]
+
+    best = max(candidates, key=ln_mass)
+    least = max(ln_mass(best), no_wave.ln_evidence) - NEGLIGIBLE
+    contenders = [
+        own for own in candidates if own is best or ln_mass(own) + _doubt(own, best) > least
+    ]
+    signals = [own.signal for own in contenders]
+    if ln_mass(no_wave) + _doubt(no_wave, best) > least:
+        contenders.append(no_wave)
+    everything = [*candidates, no_wave]
+    peaks = [_piloted(setting, own, signals, own in contenders) for own in everything]
+    peaks = _sampled(peaks, np.array([ln_priors[own.hypothesis] for own in everything]))
+    progress("sampling", 1.0)
+    return Evidence(_counted_once(peaks[:-1]), peaks[-1], priors)
+
+
+def _search(
+    setting: Setting, priors: dict[Hypothesis, float], progress: Progress
+) -> list[Candidate]:
+    candidates, chirp = list[Candidate](), None
+    if Hypothesis.CHIRP in priors:
         progress("chirp", 0.0)
-        chirp = find_chirp(fitter)
+        candidates = _distinct(setting, ChirpSearch(setting).candidates)
+        chirp = candidates[0]
         progress("chirp", 1.0)
-    if BURST in priors:
+    if Hypothesis.BURST in priors:
         progress("wavelets", 0.0)
-        ln_burst, burst = find_burst(fitter, chirp)
-        candidates[BURST] = Candidate(
-            ln_burst, burst.glitches, lambda: [_sample_burst(fitter, burst)]
-        )
-        if ln_burst > (chirp.ln_evidence if chirp else -np.inf) - 10:
-            found.append(burst)
-        most = len(burst.wave.fit)
+        candidates += _distinct(setting, bursts.find_bursts(setting, chirp))
+        if chirp:
+            candidates.append(bursts.beside_chirp(setting, chirp))
         progress("wavelets", 1.0)
-    if chirp:
-        if CHIRP_AND_WAVELETS in priors and fitter.setting.network is None:
-            chirp = without_echoes(fitter, chirp)
-        found.append(chirp)
-        contends = (
-            chirp.ln_evidence > max(fitter.ln_alone, *(one.ln_evidence for one in found)) - 12
+    return candidates
+
+
+def _distinct(setting: Setting, candidates: list[Candidate]) -> list[Candidate]:
+    """The best few, without lesser fits of the same wave and the same glitches."""
+    kept: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda own: -own.ln_evidence):
+        if len(kept) < MOST_MODES and not any(_alike(setting, candidate, other) for other in kept):
+            kept.append(candidate)
+    return kept
+
+
+def _alike(setting: Setting, first: Candidate, second: Candidate) -> bool:
+    weights = setting.data.inverse_psd
+    sizes = [
+        float((np.abs(signal) ** 2 * weights).sum())
+        for signal in (first.signal, second.signal, first.signal - second.signal)
+    ]
+    touching = [
+        [int(own.sum()) for own in setting.glitch.touching(c.glitches, second.signal)]
+        for c in (first, second)
+    ]
+    same_glitches = [min(n, 3) for n in touching[0]] == [min(n, 3) for n in touching[1]]
+    close = sizes[2] < 0.3 * min(sizes[:2])
+    if first.chirps is not None and second.chirps is not None:
+        close &= abs(first.chirps[0] - second.chirps[0])[template.CHIRP_MASS] < 0.3
+    return same_glitches and close
+
+
+def _no_wave(setting: Setting, candidates: list[Candidate]) -> Candidate:
+    """The glitch-only model, which is also fitted from the wavelets of the best waves.
+
+    Otherwise a loud glitch could pass for a wave because that fit happened to be the better.
+    """
+    fitter, best = setting.glitch, best_of(candidates)
+    starts = []
+    if best.ln_evidence > setting.ln_glitch_only - NEGLIGIBLE:
+        if fitter.any_near(best.glitches):
+            starts.append([fit.wavelets for fit in best.glitches])
+        if (
+            best.hypothesis == Hypothesis.BURST
+            and best.sources
+            and best.ln_evidence < setting.ln_glitch_only + 60
+        ):
+            pairs = zip(best.glitches, best.sources.response.delays, strict=True)
+            starts.append(
+                [
+                    np.vstack([fit.wavelets, wavelets.delayed(best.wavelets, delay)])
+                    for fit, delay in pairs
+                ]
+            )
+    for start in starts:
+        pairs_of_fits = zip(setting.glitch_only, fitter.fit(starts=start), strict=True)
+        setting.glitch_only = tuple(
+            max(pair, key=lambda fit: fit.ln_evidence) for pair in pairs_of_fits
         )
-        sampled, ln_floor = _sample_chirp(fitter, chirp) if contends else (chirp, -np.inf)
-        candidates[CHIRP] = Candidate(sampled.ln_evidence, chirp.glitches, lambda: [sampled.wave])
-        if CHIRP_AND_WAVELETS in priors:
-            ln_gain, extra = beside_chirp(fitter, chirp)
-            sample = (lambda: _sample_both(fitter, sampled.wave, extra)) if extra else None
-            most = max(most, len(extra.wave.fit) if extra else 0)
-            glitches = extra.glitches if extra else chirp.glitches
-            candidates[CHIRP_AND_WAVELETS] = Candidate(
-                sampled.ln_evidence + ln_gain, glitches, sample
+    return Candidate(
+        Hypothesis.NO_WAVE, setting.ln_glitch_only, setting.glitch_only, 0 * best.signal
+    )
+
+
+def _doubt(candidate: Candidate, best: Candidate) -> float:
+    """How much the search's estimate of ln Z may fall short, against that of the `best`."""
+    extra = max(candidate.wavelet_count - best.wavelet_count, 0)
+    doubt = LAPLACE_ERROR * (
+        min(extra, 4) + np.sqrt(min(candidate.wavelet_count, best.wavelet_count, 4))
+    )
+    return float(doubt + (4 * candidate.mode.error if candidate.mode else 0))
+
+
+def _free(setting: Setting, glitches: Glitches, signals: list[Array]) -> list[Array]:
+    """Which wavelets of each detector's glitches are sampled: those that a wave contests."""
+    shared = [setting.glitch.shared(glitches, signal) for signal in signals]
+    contested = [np.max(own, axis=0) > CONTESTED for own in zip(*shared, strict=True)]
+    return [
+        own & setting.glitch.near(fit) & (setting.glitch.near(fit).sum() <= MOST_FREE)
+        for own, fit in zip(contested, glitches, strict=True)
+    ]
+
+
+def _piloted(setting: Setting, candidate: Candidate, signals: list[Array], contends: bool) -> Weighed:
+    """With a first round of samples, if it `contends`. `signals` are the contending waves."""
+    error, glitches = LAPLACE_ERROR * np.sqrt(candidate.wavelet_count), candidate.glitches
+    free = _free(setting, glitches, signals)
+    if candidate.hypothesis == Hypothesis.NO_WAVE and not (contends and any(map(np.any, free))):
+        halos = [setting.glitch.near(fit) & ~own for fit, own in zip(glitches, free, strict=True)]
+        ln_evidence = setting.given(glitches, halos=halos)[1] if any(map(np.any, halos)) else candidate.ln_evidence
+        return Weighed(candidate, None, ln_evidence, error, bool(error))
+    if candidate.mode and not (contends and setting.glitch.any_near(glitches)):
+        mode = candidate.mode
+    elif contends:
+        mode = mode_of(setting, candidate, free, 96 if candidate.wavelet_count < 20 else 32)
+    else:
+        return Weighed(candidate, None, candidate.ln_evidence, error, True)
+    if not len(mode.states):
+        return Weighed(candidate, None, max(candidate.ln_evidence, -1e3), error, True)
+    return Weighed(candidate, mode, mode.ln_evidence, mode.error, False)
+
+
+def _sampled(peaks: list[Weighed], ln_priors: Array) -> list[Weighed]:
+    """Sample the modes in turn, for as long as one could hold a notable share of the posterior."""
+    peaks, effort = list(peaks), EFFORT
+    waiting = {index for index, peak in enumerate(peaks) if peak.mode and not peak.mode.is_sampled}
+    while waiting and effort > 0:
+        ln_masses = ln_priors + [peak.ln_evidence for peak in peaks]
+        # A pilot with few effective samples most likely falls short.
+        hopes = ln_masses + [
+            3 * peak.error**2 * (1 + len(peak.candidate.wavelets) / 3) for peak in peaks
+        ]
+        index = max(waiting, key=lambda row: ln_masses[row])
+        waiting.remove(index)
+        ln_masses[-1] -= DETECTION_THRESHOLD * (index < len(peaks) - 1)
+        behind, peak = ln_masses.max() - hopes[index], peaks[index]
+        if peak.mode and behind < NEGLIGIBLE - 1.5:
+            share = (
+                1.0 if ln_masses[index] > ln_masses.max() - 1 and index < len(peaks) - 1 else 0.4
             )
-        chirp = sampled
+            peak.mode.sample(min(share, max(effort, 0.4)))
+            peaks[index] = replace(peak, ln_evidence=peak.mode.ln_evidence, error=peak.mode.error)
+            effort -= share
+    return peaks
 
-    ln_no_wave = max(fitter.ln_no_wave(found), ln_floor)
-    ln_merger = chirp.ln_evidence - ln_no_wave if chirp else None
-    alone = fitter.setting.network is None
-    if alone and chirp and BURST in priors and chirp.wave.ln_evidence < DETECTION_THRESHOLD:
-        # A chirp that is not there must not take credit for calling the burst a glitch.
-        credit = max(chirp.ln_rest - burst.ln_rest, 0)
-        for name in CHIRP, CHIRP_AND_WAVELETS:
-            candidates[name] = replace(
-                candidates[name], ln_evidence=candidates[name].ln_evidence - credit
+
+def _counted_once(peaks: list[Weighed]) -> list[Weighed]:
+    """Chains from two peaks may meet. Each state then counts for each mode in proportion to Z q."""
+    counted = []
+    for peak in peaks:
+        if peak.mode is None:
+            counted.append(peak)
+            continue
+        mode, hypothesis = peak.mode, peak.candidate.hypothesis
+        rivals = [
+            other for other in peaks if other.mode and other.candidate.hypothesis == hypothesis
+        ]
+        ln_weights = mode.ln_weights - ln_sum(mode.ln_weights)
+        if len(rivals) > 1:
+            ln_claims = np.array(
+                [o.ln_evidence + o.mode.proposal.ln_density(mode.states) for o in rivals if o.mode]
             )
-    ln_masses = np.array(
-        [np.log(priors[name]) + one.ln_evidence for name, one in candidates.items()]
-    )
-    if alone:
-        # One site cannot tell a burst from a glitch, so whatever the wave took is no rival to it.
-        best = list(candidates.values())[int(ln_masses.argmax())]
-        ln_no_wave = max(fitter.glitch.absorb(best.glitches)[1], 0)
-    statistic = float(ln_sum(ln_masses) - ln_no_wave)
-    return Evidence(
-        candidates,
-        {name: one.ln_evidence - ln_no_wave for name, one in candidates.items()},
-        dict(zip(candidates, shares(ln_masses).tolist(), strict=True)),
-        statistic,
-        _coherence(fitter, statistic, names) if fitter.setting.network else None,
-        chirp.wave if chirp else None,
-        ln_merger,
-        most,
-    )
-
-
-def _faint_glitches(fitter: Fitter, glitches: Glitches, signal: Array) -> Glitches:
-    glitches = fitter.glitch.with_slopes(glitches, signal)
-    return fitter.glitch.with_faint(glitches, fitter.data.minus(signal), fitter.setting.rng)
-
-
-def _sample_chirp(
-    fitter: Fitter, found: Hypothesis[ChirpFit]
-) -> tuple[Hypothesis[ChirpFit], float]:
-    """The same with its posterior sampled, and a lower bound on ln Z with no wave."""
-    if not fitter.has_near(found.glitches):
-        return replace(found, wave=found.wave.posterior()), -np.inf
-    signal = found.wave.signal
-    glitches = _faint_glitches(fitter, found.glitches, signal)
-    data, ln_rest = fitter.given(glitches, signal)
-    # The other hypotheses' glitches have no faint wavelets, so what these gain is not counted.
-    residual = fitter.data.minus(signal)
-    ln_faint = (
-        fitter.glitch.absorb(glitches, residual)[1]
-        - fitter.glitch.absorb(found.glitches, residual)[1]
-    )
-    wave = found.wave.refit(data).posterior()
-    return Hypothesis(wave, found.glitches, ln_rest - ln_faint), fitter.glitch.absorb(glitches)[
-        1
-    ] - ln_faint
-
-
-def _sample_burst(fitter: Fitter, found: Hypothesis[BurstFit]) -> WavePosterior:
-    wave = found.wave
-    if fitter.has_near(found.glitches):
-        glitches = _faint_glitches(fitter, found.glitches, wave.signal)
-        wave = replace(wave, data=fitter.given(glitches, wave.signal)[0])
-    return wave.posterior()
-
-
-def _sample_both(
-    fitter: Fitter, chirp: ChirpFit, extra: Hypothesis[BurstFit]
-) -> list[WavePosterior]:
-    """The chirp given the wavelets' mean, and the wavelets given the chirp's."""
-    data = fitter.given(extra.glitches, chirp.signal)[0]
-    chirp = chirp.refit(data.minus(extra.wave.signal)).posterior()
-    beside = BurstFit.at(
-        fitter.setting, extra.wave.prior, data.minus(chirp.signal), chirp.response,
-        extra.wave.fit.wavelets, extra.wave.waveforms,
-    )  # fmt: skip
-    return [chirp, beside.posterior(chirp.sky)]
-
-
-def _coherence(fitter: Fitter, statistic: float, names: tuple[str, ...]) -> Coherence:
-    """One source, against a transient of its own in one or more of the detectors."""
-    rows = dict.fromkeys(one.row for one in bursts.transients(fitter.glitch, fitter.alone))
-    # With no glitch in the best fit, the rival is the best wavelet that was not worth fitting.
-    ln_any = 0.0 if rows else min(float(ln_sum(np.array([fit.ln_next for fit in fitter.alone]))), 0)
-    return Coherence(
-        statistic > DETECTION_THRESHOLD,
-        statistic - max(ln_any, -20),
-        tuple(names[row] for row in rows),
-    )
+            ln_weights = (
+                ln_weights
+                + peak.ln_evidence
+                + mode.proposal.ln_density(mode.states)
+                - ln_sum(ln_claims, 0)
+            )
+        counted.append(
+            replace(
+                peak,
+                ln_evidence=peak.ln_evidence + float(ln_sum(ln_weights)),
+                ln_weights=ln_weights,
+            )
+        )
+    return counted

@@ -1,19 +1,24 @@
 """What a wave shows (section VI): its peak, its frequency against time, and what kind of merger."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from bbhtool.arrays import peak_position, squared
 from bbhtool.data.segment import Grid, Segment
-from bbhtool.inference.chirp.fit import ChirpFit
-from bbhtool.models.chirp import structure
+from bbhtool.inference.mixture import Component
+from bbhtool.models.chirp import population, template
 from bbhtool.models.reconstruction import FrequencyTrack, MergerFeatures, Range, Waveforms
+from bbhtool.probability import ln_sum
 from bbhtool.series import Array
 
 TRACK_SHARES = np.r_[0.03, np.linspace(0.1, 0.9, 9), 0.96, 0.99]  # of the SNR², between the steps
 TRACK_DRAWS = 100
 HEARD = 0.03  # of the whitened power at its height: the strain's peak is looked for above this
-LEAST_SHARE = 1e-12
+STRUCTURE_SAMPLES = 32
+LARGEST_LN_BAYES = 27.0  # beyond it, samples with some structure say little of the fit without
 
 
 def _analytic(spectra: Array, grid: Grid, size: int | None = None) -> Array:
@@ -52,28 +57,46 @@ def track_between(spectra: Array, grid: Grid, edges: Array) -> FrequencyTrack:
     )
 
 
-def merger_features(chirp: ChirpFit) -> MergerFeatures:
-    masses, ringdowns = chirp.readings(2000).T
-    found, expected = (
-        chirp.sampler.component_shares().reshape(-1, structure.LEVELS),
-        structure.mean_weights(),
+def merger_features(components: Sequence[Component]) -> MergerFeatures | None:
+    """Those of the modes that hold a chirp, if there are any."""
+    chirping = [own for own in components if own.mode.states.has_chirp]
+    if not chirping:
+        return None
+    total = sum(own.draws for own in chirping)
+    chirps = np.vstack([own.states(1 + 2000 * own.draws // total).chirps for own in chirping])
+    masses, ringdowns = template.total_mass(chirps), template.ringdown_frequency(chirps)
+    ln_bayes = _ln_bayes_of_structure(max(chirping, key=lambda own: own.draws))
+    return MergerFeatures(_range(masses), _range(ringdowns), *ln_bayes)
+
+
+def _ln_bayes_of_structure(component: Component) -> list[float]:
+    """Those of higher modes, precession and eccentricity, each against the model without it.
+
+    The evidence without, over that with, is the posterior mean of the ratio of their likelihoods.
+    """
+    density, rng, states = (
+        component.mode.density,
+        component.mode.rng,
+        component.states(STRUCTURE_SAMPLES),
     )
 
-    def ln_bayes(axis: int, chosen: tuple[int, ...], rival: tuple[int, ...]) -> float:
-        after, before = np.maximum(found.sum(axis=axis), LEAST_SHARE), expected.sum(axis=axis)
-        first, second = (
-            after[list(rows)].sum() / before[list(rows)].sum() for rows in (chosen, rival)
-        )
-        return float(np.log(first / second))
+    def with_column(column: int, values: Array | float) -> Array:
+        chirps = states.chirps.copy()
+        chirps[:, column] = values
+        return density.ln_likelihood(replace(states, chirps=chirps))
 
-    circular = tuple(set(range(len(structure.KINDS))) - set(structure.ECCENTRIC))
-    return MergerFeatures(
-        _range(masses),
-        _range(ringdowns),
-        harmonics=ln_bayes(0, tuple(range(1, structure.LEVELS)), (0,)),
-        precession=ln_bayes(1, structure.PRECESSING, (0,)),
-        eccentricity=ln_bayes(1, structure.ECCENTRIC, circular),
-    )
+    ln_likelihoods = density.ln_likelihood(states)
+    withouts = density.ln_likelihood(states, higher_modes=False), with_column(population.TILT, -8.0)
+    ln_bayes = [np.log(len(states)) - ln_sum(without - ln_likelihoods) for without in withouts]
+    # The prior holds circular orbits too, so each sample is tried as the kind that it is not.
+    share = special.ndtr(-population.CIRCULAR_BELOW)
+    eccentric = population.eccentricity(states.chirps) > 0
+    others = np.where(eccentric, 0.0, -special.ndtri(share * rng.random(len(states))))
+    ln_odds = (with_column(population.ECCENTRICITY, others) - ln_likelihoods) * (1 - 2 * eccentric)
+    ln_odds += special.logit(share)
+    ln_posterior_odds = ln_sum(special.log_expit(ln_odds)) - ln_sum(special.log_expit(-ln_odds))
+    ln_bayes.append(ln_posterior_odds - special.logit(share))
+    return np.clip(ln_bayes, -LARGEST_LN_BAYES, LARGEST_LN_BAYES).tolist()
 
 
 def _range(samples: Array) -> Range:

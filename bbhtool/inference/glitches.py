@@ -1,41 +1,35 @@
 """Fit each detector's glitches, and integrate them out of the likelihood of a wave."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bbhtool import gaussian
 from bbhtool.arrays import squared
 from bbhtool.inference.likelihood import NetworkLikelihood
-from bbhtool.inference.pursuit import Pursuit, WaveletFit
-from bbhtool.models import faint, wavelets
+from bbhtool.inference.peaks.pursuit import Pursuit, WaveletFit
+from bbhtool.models import basis, wavelets
 from bbhtool.models.glitch import GlitchPrior, NoiseFloor
 from bbhtool.models.reconstruction import Glitch
-from bbhtool.models.region import Region
-from bbhtool.models.wavelets import FREQUENCY, TIME, VARIANCE, WIDTH
-from bbhtool.probability import shares
-from bbhtool.series import Array, Interval
+from bbhtool.models.wavelets import TIME, VARIANCE
+from bbhtool.series import Array
 
 Glitches = tuple[WaveletFit, ...]
 """One fit for each detector, which is empty where there is no glitch."""
 
-FAINT_PER_WAVELET, MOST_FAINT = 10, 110
-STRAYS = 0.2
-SLOPE_VARIANCE = 0.1  # over that of the wavelet itself
 TOUCHING = 4.0  # SNR²
-GAP = 1.5  # in the region's tolerances: wavelets further apart belong to separate glitches
+MOST_HALOS = 24  # in each detector, of the wavelets that are not sampled
+GAP = 1.5  # in the region's time scales: wavelets further apart belong to separate glitches
 
 
 class GlitchFitter:
-    def __init__(self, data: NetworkLikelihood, region: Region, times: Interval) -> None:
-        """Glitches are centred within `times`."""
-        self.data, self.region, self.prior = data, region, GlitchPrior(region, times)
-        self.floors = [NoiseFloor(data.frequencies, power) for power in data.power]
+    def __init__(self, data: NetworkLikelihood, prior: GlitchPrior) -> None:
+        self.data, self.region, self.prior = data, prior.region, prior
+        self.floors = [NoiseFloor(data.frequencies, row) for row in data.inverse_psd]
         self.colours = [floor(data.frequencies) for floor in self.floors]
 
     def pursuit(self, row: int, data: NetworkLikelihood | None = None) -> Pursuit:
-        return Pursuit((data or self.data).alone(row, self.colours[row]), self.prior)
+        return Pursuit((data or self.data).detector(row, self.colours[row]), self.prior)
 
     def fit(
         self, data: NetworkLikelihood | None = None, starts: Sequence[Array] | None = None
@@ -44,116 +38,90 @@ class GlitchFitter:
         starts = [wavelets.NONE] * len(self.data) if starts is None else starts
         return tuple(self.pursuit(row, data).run(start) for row, start in enumerate(starts))
 
-    def beside(self, signal: Array) -> NetworkLikelihood:
+    def residual(self, signal: Array) -> NetworkLikelihood:
         """The residual of a wave (detector, frequency), whose size and time may still give way.
 
         A glitch that is fitted there can take back what the wave took from it.
         """
         data, frequencies = self.data.minus(signal), self.data.frequencies
         for row, own in enumerate(signal):
-            spread = squared(own) * data.power[row]
-            if (energy := float(spread.sum())) > 4:
-                basis = np.array([own, own * (frequencies - spread @ frequencies / energy)])
-                data = data.absorbing(row, basis, np.array([0.1, 0.05]) * energy)[0]
+            spread = squared(own) * data.inverse_psd[row]
+            if (squared_snr := float(spread.sum())) > 4:
+                slopes = np.array([own, own * (frequencies - spread @ frequencies / squared_snr)])
+                data = data.marginalising(row, slopes, np.array([0.1, 0.05]) * squared_snr)[0]
         return data
 
-    def absorb(
-        self, glitches: Glitches, data: NetworkLikelihood | None = None
+    def marginalise(
+        self, glitches: Glitches, data: NetworkLikelihood | None = None, halos: Sequence[Array] = ()
     ) -> tuple[NetworkLikelihood, float]:
-        """The likelihood of a wave given these glitches, and their own ln Z."""
+        """The likelihood of a wave given these glitches, and their own ln Z by Laplace's method.
+
+        `halos` marks the wavelets that are given their halos, which a search can do without.
+        """
         data, total = data or self.data, 0.0
         for row, fit in enumerate(glitches):
             if len(fit):
-                variances = np.exp(fit.wavelets[:, VARIANCE])
-                data, ln_likelihood = data.absorbing(row, fit.basis * self.colours[row], variances)
+                functions, variances = (
+                    fit.basis * self.colours[row],
+                    np.exp(fit.wavelets[:, VARIANCE]),
+                )
+                if halos and halos[row].any():
+                    extra = self._halos(row, fit.wavelets[halos[row]], data.frequencies)
+                    functions = np.vstack([functions, extra[0]])
+                    variances = np.append(variances, extra[1])
+                data, ln_likelihood = data.marginalising(row, functions, variances)
                 total += ln_likelihood + (fit.ln_prior or self.pursuit(row).ln_prior(fit.wavelets))
         return data, total
+
+    def _halos(self, row: int, fitted: Array, frequencies: Array) -> tuple[Array, Array]:
+        """The halos' functions and variances, for the loudest of these wavelets."""
+        own = wavelets.with_halos(fitted[np.argsort(-fitted[:, VARIANCE])[:MOST_HALOS]])
+        weights = np.interp(frequencies, self.data.frequencies, self.data.inverse_psd[row], 0, 0)
+        offset, phasors = wavelets.offsets_and_phasors(own, frequencies)
+        colour = self.floors[row](frequencies)
+        functions = basis.halo_envelopes(own, offset, colour, weights) * phasors[:, None]
+        return functions.reshape(-1, len(frequencies)), basis.wavelet_variances(own)[:, 1:].ravel()
 
     def near(self, fit: WaveletFit) -> Array:
         """Which of these wavelets could be mistaken for a part of the wave."""
         start, end = self.region.wavelet_times
         return (fit.wavelets[:, TIME] >= start) & (fit.wavelets[:, TIME] <= end)
 
+    def any_near(self, glitches: Glitches) -> bool:
+        return any(self.near(fit).any() for fit in glitches)
+
+    def shared(self, glitches: Glitches, signal: Array) -> list[Array]:
+        """The SNR² of this wave that each of each detector's wavelets could stand in for."""
+        squared_snrs = []
+        for row, fit in enumerate(glitches):
+            functions = fit.basis * self.colours[row]
+            product = functions.conj() @ (signal[row] * self.data.inverse_psd[row])
+            squared_snrs.append(squared(product) / self.data.detector(row).squared_snrs(functions))
+        return squared_snrs
+
     def touching(self, glitches: Glitches, signal: Array) -> list[Array]:
         """Which of each detector's wavelets could stand in for a notable part of this wave."""
-        found = []
-        for row, fit in enumerate(glitches):
-            basis = fit.basis * self.colours[row]
-            shared = squared(basis.conj() @ (signal[row] * self.data.power[row]))
-            found.append(shared > TOUCHING * self.data.alone(row).energies(basis))
-        return found
+        return [squared_snrs > TOUCHING for squared_snrs in self.shared(glitches, signal)]
 
-    def with_faint(
-        self, glitches: Glitches, residual: NetworkLikelihood, rng: np.random.Generator
-    ) -> Glitches:
-        """With faint wavelets added, at the level that the `residual` of the wave asks for."""
-        found = list(glitches)
-        for row, fit in enumerate(glitches):
-            if not len(fit):
-                continue
-            count = min(FAINT_PER_WAVELET * len(fit), MOST_FAINT)
-            extra = faint.draw(fit.wavelets, count, STRAYS, self.prior, rng)
-            stream = residual.alone(row, self.colours[row])
-            basis = np.concatenate([fit.basis, wavelets.spectra(extra, stream.frequencies)])
-            both = np.vstack([fit.wavelets, extra])
-            gram, projections, variances = stream.equations(basis, np.exp(both[:, VARIANCE]))
-            levels = np.where(np.arange(len(both)) < len(fit), 1, faint.LEVELS[:, None])
-            projections = np.tile(projections, (len(levels), 1))
-            ln_evidences = gaussian.ln_evidence(gram, projections, variances * levels)
-            weights = shares(ln_evidences)
-            both[len(fit) :, VARIANCE] += weights @ np.log(faint.LEVELS)
-            found[row] = replace(fit, wavelets=both, basis=basis)
-        return tuple(found)
-
-    def with_slopes(self, glitches: Glitches, signal: Array) -> Glitches:
-        """With elements that let the wavelets on this wave change their shape, to first order.
-
-        A wavelet times ln f and its square spans its slopes in time, frequency, width and chirp.
-        """
-        found = []
-        for fit, touching in zip(glitches, self.touching(glitches, signal), strict=True):
-            own, basis = fit.wavelets[touching], fit.basis[touching]
-            offsets = (np.log(self.data.frequencies) - own[:, [FREQUENCY]]) / np.exp(
-                own[:, [WIDTH]]
-            )
-            offsets = offsets.astype(basis.real.dtype)
-            own[:, VARIANCE] += np.log(SLOPE_VARIANCE)
-            found.append(
-                replace(
-                    fit,
-                    wavelets=np.vstack([fit.wavelets, own, own]),
-                    basis=np.vstack([fit.basis, basis * offsets, basis * offsets**2]),
-                )
-            )
-        return tuple(found)
-
-    def spectra(
-        self,
-        glitches: Glitches,
-        residual: NetworkLikelihood,
-        frequencies: Array,
-        rng: np.random.Generator,
-    ) -> Array:
+    def spectra(self, glitches: Glitches, residual: NetworkLikelihood, frequencies: Array) -> Array:
         """The glitches' mean strain (detector, frequency), given the `residual` of the wave."""
-        found = np.zeros((len(glitches), len(frequencies)), complex)
-        for row, fit in enumerate(self.with_faint(glitches, residual, rng)):
+        strain = np.zeros((len(glitches), len(frequencies)), complex)
+        # A glitch fades out under the band, where the likelihood has no frequencies.
+        first = int(np.searchsorted(frequencies, residual.frequencies[0] * (1 - 1e-9)))
+        end = first + len(residual.frequencies)
+        for row, fit in enumerate(glitches):
             if len(fit):
-                stream, floor = residual.alone(row, self.colours[row]), self.floors[row]
-                gram, projections, variances = stream.equations(
-                    fit.basis, np.exp(fit.wavelets[:, VARIANCE])
+                own = frequencies[1:end]
+                halos, halo_variances = self._halos(row, fit.wavelets, own)
+                cores = wavelets.spectra(fit.wavelets, own) * self.floors[row](own)
+                functions = np.vstack([cores, halos])
+                gram, projections, variances = residual.detector(row).equations(
+                    functions[:, first - 1 :].astype(residual.overwhitened.dtype),
+                    np.append(np.exp(fit.wavelets[:, VARIANCE]), halo_variances),
                 )
                 root = gaussian.posterior_root(gram, variances)[0]
-                amplitudes = root @ (projections @ root.conj())
-                # The fit's own frequencies, and then those under the band, where it fades out.
-                first = int(np.searchsorted(frequencies, stream.frequencies[0] * (1 - 1e-9)))
-                found[row, first : first + len(stream.frequencies)] = (
-                    amplitudes.astype(fit.basis.dtype) @ fit.basis
-                )
-                found[row, 1:first] = amplitudes @ wavelets.spectra(
-                    fit.wavelets, frequencies[1:first]
-                )
-                found[row] *= floor(frequencies) * np.float64(self.data.unit)
-        return found
+                strain[row, 1:end] = root @ (projections @ root.conj()) @ functions
+        return strain * np.float64(self.data.unit)
 
     def groups(self, fit: WaveletFit) -> list[Array]:
         """The indices of the wavelets of each separate glitch, the loudest first."""
@@ -162,19 +130,19 @@ class GlitchFitter:
         spans = wavelets.spans(fit.wavelets, self.region.band[0], 1.5)
         order = np.argsort(spans[:, 0], kind="stable")
         gaps = spans[order[1:], 0] - np.maximum.accumulate(spans[order, 1])[:-1]
-        groups = np.split(order, np.flatnonzero(gaps > GAP * self.region.tolerance) + 1)
+        groups = np.split(order, np.flatnonzero(gaps > GAP * self.region.time_scale) + 1)
         return sorted(groups, key=lambda rows: -np.exp(fit.wavelets[rows, VARIANCE]).sum())
 
     def describe(self, glitches: Glitches, names: Sequence[str]) -> list[Glitch]:
-        found = []
+        described = []
         for row, fit in enumerate(glitches):
-            power = self.data.power[row] * self.colours[row] ** 2
+            weights = self.data.inverse_psd[row] * self.colours[row] ** 2
             for rows in self.groups(fit):
-                spread = squared(fit.amplitudes[0, rows] @ fit.basis[rows]) * power
+                spread = squared(fit.amplitudes[0, rows] @ fit.basis[rows]) * weights
                 own = fit.wavelets[rows]
                 spans = wavelets.spans(own, self.region.band[0], 2.0)
                 middle = np.searchsorted(np.cumsum(spread), spread.sum() / 2)
-                found.append(
+                described.append(
                     Glitch(
                         detector=names[row],
                         time=float(own[own[:, VARIANCE].argmax(), TIME]),
@@ -184,4 +152,4 @@ class GlitchFitter:
                         wavelets=len(rows),
                     )
                 )
-        return found
+        return described

@@ -1,104 +1,171 @@
-"""The priors' posteriors, mixed by their weights, as spectra of strain."""
+"""Draws from the whole posterior, in which every mode has its weight, as spectra of strain."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from bbhtool.arrays import smooth_step, squared
+from bbhtool.arrays import phasor, smooth_step, squared
 from bbhtool.data.layout import hull
 from bbhtool.data.segment import Segment
 from bbhtool.detectors.geometry import Direction
 from bbhtool.detectors.skymap import SkyMap
-from bbhtool.inference.chirp.fit import ChirpFit
-from bbhtool.inference.evidence import Evidence
-from bbhtool.inference.hypotheses import Fitter
-from bbhtool.inference.sky.posterior import sky_map
+from bbhtool.inference.density import Waves
+from bbhtool.inference.evidence import Evidence, Weighed
+from bbhtool.inference.heterodyne import FADE, Window
+from bbhtool.inference.sampling.mode import ENOUGH, Mode
+from bbhtool.inference.setting import Setting
+from bbhtool.inference.sky import estimate
+from bbhtool.models import wavelets
 from bbhtool.models.reconstruction import Sampling, Waveforms
-from bbhtool.probability import bulk
-from bbhtool.series import Array
+from bbhtool.models.source import DEC, RA
+from bbhtool.models.state import WAVE, States
+from bbhtool.probability import bulk, resample, shares
+from bbhtool.series import Array, Interval
 
-SMALLEST_WEIGHT = 0.06  # a prior below this would move the estimate less than the sampling does
-FADE = 0.85  # a wave fades to zero within this factor outside the frequencies that it fills
-NEGLIGIBLE_ENERGY, NEGLIGIBLE_SHARE = 0.1, 1e-3  # of the SNR²
+NEGLIGIBLE_SQUARED_SNR, NEGLIGIBLE_SHARE = 0.1, 1e-3
+STATES = 100  # that are solved; further draws differ from them in their amplitudes
+POLARIZATION_STATES = 32
+SKY_SAMPLES = 256
 
 
-def negligible_share(energy: float) -> float:
+def negligible_share(squared_snr: float) -> float:
     """The part of a signal of this SNR² that can be left out unnoticed."""
-    return min(NEGLIGIBLE_SHARE, NEGLIGIBLE_ENERGY / max(energy, 1e-9))
+    return min(NEGLIGIBLE_SHARE, NEGLIGIBLE_SQUARED_SNR / max(squared_snr, 1e-9))
+
+
+@dataclass(frozen=True)
+class Component:
+    """One mode's share of the draws."""
+
+    peak: Weighed
+    mode: Mode
+    ln_weights: Array  # of the mode's samples
+    draws: int
+
+    def states(self, count: int) -> States:
+        return self.mode.states[resample(self.ln_weights, count, self.mode.rng)]
 
 
 class Mixture:
     """Draws lie on the shortest part of the segment's grid that holds them."""
 
-    def __init__(self, found: Evidence, fitter: Fitter, segment: Segment, draws: int) -> None:
-        self.segment, self.unit, self.rng = segment, fitter.data.unit, fitter.setting.rng
-        usable = {name: one for name, one in found.candidates.items() if one.sample}
-        top = max(found.weights[name] for name in usable)
-        self.best = next(one for name, one in usable.items() if found.weights[name] == top)
-        # With no wave there is nothing to measure, and the best prior's guess will do.
-        least = min(SMALLEST_WEIGHT, top) if found.detected else top
-        kept = {name: one for name, one in usable.items() if found.weights[name] >= least}
-        self.parts = [one.sample() for one in kept.values() if one.sample]
-        self.weights = np.array([found.weights[name] for name in kept]) + 1e-300
-        self.weights /= self.weights.sum()
-        self.counts = np.maximum(np.diff(np.rint(np.cumsum([0, *self.weights]) * draws)), 1).astype(
-            int
+    def __init__(self, evidence: Evidence, setting: Setting, segment: Segment, draws: int) -> None:
+        self.segment, self.setting, self.rng, self.draws = segment, setting, setting.rng, draws
+        sampled = np.array([peak.mode is not None for peak in evidence.peaks])
+        ln_masses = np.where(sampled, evidence.ln_masses, -np.inf)
+        counts = np.bincount(resample(ln_masses, draws, self.rng), minlength=len(sampled))
+        self.components = [
+            Component(peak, peak.mode, peak.ln_weights, int(count))
+            for peak, count in zip(evidence.peaks, counts, strict=True)
+            if count and peak.mode and peak.ln_weights is not None
+        ]
+        self.best = max(self.components, key=lambda component: component.draws)
+        self._states = [own.states(self._distinct(own, STATES)) for own in self.components]
+        self._waves = [
+            self._solve(*pair) for pair in zip(self.components, self._states, strict=True)
+        ]
+        self._strains = [
+            own.mode.density.strain(waves)
+            for own, waves in zip(self.components, self._waves, strict=True)
+        ]
+        spans, bands = zip(
+            *map(self._extent, self.components, self._states, self._strains), strict=True
         )
-        spans, bands = zip(*(one.extent for part in self.parts for one in part), strict=True)
-        self.grid = segment.grid.around(fitter.region.padded(hull(*spans), 1.5))
-        self.band, self.fade = hull(*bands), np.ones(0)
+        self.grid = segment.grid.around(setting.region.padded(hull(*spans), 0.5))
+        band = hull(*bands)
+        self._inside = slice(*np.searchsorted(self.grid.frequencies, [FADE * band[0], band[1]]))
+        frequencies = self.grid.frequencies[self._inside]
+        # Below the frequencies that hold SNR a wave is a guess, and yet would fill the strain.
+        self._fade = smooth_step((frequencies / band[0] - FADE) / (1 - FADE)) * setting.data.unit
 
     @property
     def sampling(self) -> Sampling:
-        """That of the prior with the most weight."""
-        part = self.parts[int(self.weights.argmax())]
-        return Sampling(
-            min(one.effective_samples for one in part), all(one.converged for one in part)
+        """The draws' effective number, given each mode's share of them."""
+        variance = sum(
+            (own.draws / self.draws) ** 2 / own.mode.effective_samples for own in self.components
         )
+        return Sampling(1 / variance, 1 / variance >= ENOUGH / 2)
 
     @property
-    def chirp(self) -> ChirpFit | None:
-        """That of the prior with the most weight, if it has one."""
-        first = self.parts[int(self.weights.argmax())][0]
-        return first if isinstance(first, ChirpFit) else None
+    def delays(self) -> Array:
+        """The median arrival time in each detector, after the first's."""
+        delays = np.concatenate([waves.delays for waves in self._waves])
+        return np.median(delays - delays[:, :1], axis=0)
+
+    def signal(self) -> Waveforms:
+        """The wave in the detectors."""
+        return self._expanded(self._strains, np.ones(1))
+
+    def polarizations(self, toward: Direction) -> Waveforms:
+        """h+ and hx at the Earth's centre, for a source in this direction."""
+        network = self.setting.prior.network
+        assert network is not None
+        cos, sin = np.cos(2 * toward.psi), np.sin(2 * toward.psi)
+        turn, turned = np.array([[cos, sin], [-sin, cos]], np.complex64), []
+        for own in self.components:
+            states = own.mode.toward(own.states(self._distinct(own, POLARIZATION_STATES)), toward)
+            turned.append(turn @ self._solve(own, states).polarizations)
+        delay = -network.delays(toward.ra, toward.dec).mean()
+        return self._expanded(
+            turned, phasor(2 * np.pi * delay * self.grid.frequencies[self._inside])
+        )
 
     def sky_map(self) -> SkyMap:
-        skies = [
-            (sky, weight * share)
-            for part, weight in zip(self.parts, self.weights, strict=True)
-            for sky, share in part[0].skies
-        ]
-        return sky_map([sky for sky, _ in skies], np.array([weight for _, weight in skies]))
-
-    def waveforms(self, toward: Direction | None = None) -> tuple[Waveforms, Array]:
-        """In the detectors, and then h+ and hx for a source `toward`. Also each draw's delays."""
-        grid = self.grid
-        inside = slice(*np.searchsorted(grid.frequencies, [FADE * self.band[0], self.band[1]]))
-        frequencies = grid.frequencies[inside]
-        mean, draws, delays = 0.0, [], []
-        for part, weight, count in zip(self.parts, self.weights, self.counts, strict=True):
-            means, drawn, delayed = zip(
-                *(one.draw(count, frequencies, toward) for one in part), strict=True
+        tilings = []
+        for own in self.components:
+            assert own.mode.proposal.sources is not None
+            rows = resample(own.ln_weights, min(SKY_SAMPLES, 32 + 4 * own.draws), self.rng)
+            sources, pixels = own.mode.states.sources[rows], own.mode.proposal.sources.pixels
+            tilings.append(
+                estimate.estimate(pixels, sources[:, RA], sources[:, DEC], own.mode.groups[rows])
             )
-            mean += weight * sum(means)
-            draws.append(sum(drawn[1:], drawn[0]))
-            delays.append(delayed[0])
-        mixed = (
-            np.concatenate(draws)[self.rng.permutation(self.counts.sum())]
-            if len(draws) > 1
-            else draws[0]
-        )
-        if toward is None:
-            self.fade = self._fade(frequencies, mixed, self.segment.weight_on(grid)[:, inside])
-        spectra = np.zeros((len(mixed), mixed.shape[1], len(grid.frequencies)), np.complex64)
-        np.multiply(mixed, (self.fade * self.unit).astype(np.float32), out=spectra[..., inside])
-        estimate = np.zeros(spectra.shape[1:], complex)
-        estimate[:, inside] = mean * self.fade * self.unit
-        estimate = self.segment.grid.from_part(estimate, grid)
-        return Waveforms(estimate, spectra, grid), np.concatenate(delays)
+        return estimate.sky_map(tilings, shares(np.log([own.draws for own in self.components])))
 
-    def _fade(self, frequencies: Array, draws: Array, weight: Array) -> Array:
-        """Below the frequencies that hold SNR a wave is a guess, and yet would fill the strain."""
-        spread = (squared(draws[:32]).mean(axis=0) * (weight * self.unit) ** 2).sum(axis=0) + 1e-300
-        low = bulk(frequencies, spread, negligible_share(spread.sum()))[0]
-        low = max(low, frequencies[0] / FADE)
-        fade = smooth_step((frequencies / low - FADE) / (1 - FADE))
-        return fade * smooth_step((1 - frequencies / frequencies[-1]) / 0.03)
+    def _distinct(self, component: Component, most: int) -> int:
+        """How many of a component's states are solved. Large states take long, and differ less."""
+        most = int(
+            np.clip(2e4 / component.mode.density.functions(component.mode.states).max(), 16, most)
+        )
+        return int(np.ceil(component.draws * min(most / self.draws, 1)))
+
+    def _solve(self, component: Component, states: States) -> Waves:
+        return component.mode.density.waves(states, -(-component.draws // len(states)), self.rng)
+
+    def _extent(
+        self, component: Component, states: States, strain: Array
+    ) -> tuple[Interval, Interval]:
+        """The times and the frequencies outside which a component's waves hold nothing."""
+        heterodyne, prior = component.mode.density.heterodyne, self.setting.prior
+        spread = (squared(strain[1]).mean(axis=0) * heterodyne.nodes.inverse_psd).sum(
+            axis=0
+        ) + 1e-300
+        low = bulk(heterodyne.nodes.frequencies, spread, negligible_share(spread.sum()))[0]
+        low = max(low, heterodyne.window.band[0] / FADE)
+        window = heterodyne.window
+        if states.has_chirp:
+            known = states.wavelets[0, states.owners[0] == WAVE] if len(states) else wavelets.NONE
+            window = Window.around(prior, states.chirps[0], known, 0.0, lead=0.1)
+        start, end = window.span(low)
+        return (max(start, window.data_start), end), (low, heterodyne.window.band[1])
+
+    def _expanded(self, values: list[Array], factor: Array) -> Waveforms:
+        """From each component's mean and draws (1 + draws, state, row, node), times `factor`."""
+        grid, inside = self.grid, self._inside
+        rows, size = values[0].shape[2], len(grid.frequencies)
+        estimate = np.zeros((rows, size), complex)
+        draws, order = (
+            np.zeros((self.draws, rows, size), np.complex64),
+            self.rng.permutation(self.draws),
+        )
+        factor = (factor * self._fade).astype(np.complex64)
+        for component, own in zip(self.components, values, strict=True):
+            drawn = own[1:].reshape(-1, *own.shape[2:])[: component.draws]
+            both = np.concatenate([own[0].mean(axis=0)[None], drawn])
+            spectra = component.mode.density.heterodyne.expand(both, grid.frequencies[inside])
+            spectra *= factor
+            estimate[:, inside] += spectra[0].astype(complex) * (component.draws / self.draws)
+            draws[order[: component.draws], :, inside], order = (
+                spectra[1:],
+                order[component.draws :],
+            )
+        return Waveforms(self.segment.grid.from_part(estimate, grid), draws, grid)

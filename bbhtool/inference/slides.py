@@ -15,7 +15,7 @@ from bbhtool.series import Array, Progress, no_progress
 
 LENGTH = 8.0  # seconds in each stretch searched, for a ground detector
 AFTER = 1.5  # of which this much follows the time searched
-SPACING = 5  # between the times searched in one detector, in the region's tolerances
+SPACING = 5  # between the times searched in one detector, in the region's time scales
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ def time_slides(
 
     def search(shifts: Array) -> float:
         cut = _cut(segment, sigmas, shifts, region)
-        fitter = prepare(cut, network, hints, rng)[0]
-        return evidence.weigh(fitter, method, cut.detectors, no_progress).statistic
+        setting = prepare(cut, network, method, hints, rng)[0]
+        return evidence.weigh(setting, method, no_progress).statistic
 
     slides = _choose_shifts(segment, sigmas, region, count, rng)
     statistic = search(np.zeros(len(sigmas)))
@@ -59,7 +59,7 @@ def _choose_shifts(
 ) -> Array:
     """Distinct rows of shifts, no two alike in a row, so that no real wave lines up."""
     grid, (early, late) = segment.grid, region.padded(region.wavelet_times)
-    step = SPACING * region.tolerance
+    step = SPACING * region.time_scale
     lattice = step * np.arange(np.ceil(grid.start / step), grid.times[-1] // step)
     lattice = lattice[np.abs(lattice) > late - early]
     choices = []

@@ -1,6 +1,6 @@
 """The prior on a set of wavelets: any shape, and likelier near one another.
 
-Wavelets form random trees. Each has on average one child, which lies near its track. A prior says
+Wavelets form random trees. Each has a Poisson number of children, near its track. A prior says
 only where roots lie, and whether there is one or any number. The density sums over all trees, by
 the matrix-tree theorem, so it is normalised and no wavelet is special.
 """
@@ -13,8 +13,8 @@ from typing import ClassVar
 import numpy as np
 
 from bbhtool.models.region import Region
-from bbhtool.models.wavelets import BEND, CHIRP, FREQUENCY, TIME, VARIANCE, WIDTH, lag
-from bbhtool.probability import ln_logistic
+from bbhtool.models.wavelets import BEND, CHIRP, FREQUENCY, HALO, TIME, VARIANCE, WIDTH, lag
+from bbhtool.probability import ln_logistic, ln_normal
 from bbhtool.series import Array, Interval
 
 TYPICAL_WIDTH, WIDTH_SCATTER = 0.3, 0.9  # σ is log-normal
@@ -24,12 +24,13 @@ BEND_SCATTER, BEND_LIMIT = 1.5, 4.0
 # Logistic in the logarithm, with the tail of sources that fill space.
 TYPICAL_VARIANCE, VARIANCE_SCATTER = 20.0, 2 / 3
 FREQUENCY_SCATTER = 0.35  # of ln f0 about the parent's, logistic
+MEAN_CHILDREN = 0.7
 TIME_SCATTER = 1.5  # Cauchy about the parent's track, in the two wavelets' lengths
 
 
 @dataclass(frozen=True)
 class ClusterPrior(ABC):
-    """What a prior made of wavelets must say. Parameters have shape (..., wavelet, 6)."""
+    """What a prior made of wavelets must say. Parameters have shape (..., wavelet, 6 or 7)."""
 
     region: Region
     times: Interval  # where wavelets may be centred
@@ -48,10 +49,10 @@ class ClusterPrior(ABC):
         low, high = self.region.band
         return self.root_rate(parameters[..., TIME]) / np.log(high / low) + 1e-30
 
-    def ln_density(self, parameters: Array, active: Array) -> Array:
-        """Of the `active` wavelets, in any order."""
+    def ln_density(self, parameters: Array, active: Array, roots: Array | None = None) -> Array:
+        """Of the `active` wavelets, in any order. `roots` may replace the prior's own."""
         edges = links(parameters) * (active[..., :, None] & active[..., None, :])
-        roots, laplacian = self.roots(parameters) * active, -edges
+        roots, laplacian = (self.roots(parameters) if roots is None else roots) * active, -edges
         diagonal = np.einsum("...ii->...i", laplacian)
         diagonal[...] = edges.sum(axis=-1) + ~active
         if self.one_tree:
@@ -59,19 +60,17 @@ class ClusterPrior(ABC):
             laplacian = np.where(first[..., None, :], roots[..., None], laplacian)
         else:
             diagonal += roots
-        own = np.where(
-            active, np.where(self.allows(parameters), ln_own(parameters) - 1, -np.inf), 0
-        )
-        return np.linalg.slogdet(laplacian)[1] + own.sum(axis=-1)
+        own = np.where(self.allows(parameters), ln_own(parameters) - MEAN_CHILDREN, -np.inf)
+        return np.linalg.slogdet(laplacian)[1] + np.where(active, own, 0).sum(axis=-1)
 
     def place_density(self, wavelets: Array, known: Array) -> Array:
         """The expected number of `wavelets` per unit of t and ln f, beside those `known`."""
-        children = link(wavelets[:, None], known).sum(axis=-1) + 1e-30
+        children = MEAN_CHILDREN * link(wavelets[:, None], known).sum(axis=-1) + 1e-30
         return children + (0 if self.one_tree and len(known) else self.roots(wavelets))
 
     def allows(self, parameters: Array) -> Array:
         low, high = self.limits
-        return ((parameters >= low) & (parameters <= high)).all(axis=-1)
+        return ((parameters[..., :HALO] >= low) & (parameters[..., :HALO] <= high)).all(axis=-1)
 
     @cached_property
     def limits(self) -> Array:
@@ -94,7 +93,8 @@ def ln_own(parameters: Array) -> Array:
     )
     constant = np.log((2 * np.pi) ** 1.5 * WIDTH_SCATTER * STRETCH_SCATTER * BEND_SCATTER)
     loudness = ln_logistic(parameters[..., VARIANCE] - np.log(TYPICAL_VARIANCE), VARIANCE_SCATTER)
-    return 2 * ln_width - normal / 2 - constant + loudness
+    halo = ln_normal(parameters[..., HALO:]).sum(axis=-1)
+    return 2 * ln_width - normal / 2 - constant + loudness + halo
 
 
 def stiffness(parameters: Array) -> Array:
@@ -112,8 +112,8 @@ def stiffness(parameters: Array) -> Array:
 
 
 def links(parameters: Array) -> Array:
-    """The density (..., child, parent) of each wavelet's time and frequency given another's."""
-    density = link(parameters[..., :, None, :], parameters[..., None, :, :]) + 1e-30
+    """The expected children (..., child, parent) per unit of t and ln f, at each wavelet."""
+    density = MEAN_CHILDREN * link(parameters[..., :, None, :], parameters[..., None, :, :]) + 1e-30
     np.einsum("...ii->...i", density)[...] = 0
     return density
 
@@ -126,16 +126,21 @@ def link(children: Array, parents: Array) -> Array:
     return near * scale / (scale**2 + (children[..., TIME] - centre) ** 2)
 
 
+def draw_shapes(count: int, rng: np.random.Generator) -> Array:
+    """Wavelets (count, 7) from `ln_own`, whose time and frequency are still to be set."""
+    shapes, normal = np.zeros((count, 7)), rng.standard_normal((4, count))
+    shapes[:, WIDTH] = np.log(TYPICAL_WIDTH) + WIDTH_SCATTER * normal[0]
+    shapes[:, CHIRP] = np.sinh(STRETCH_SCATTER * normal[1]) * np.exp(-2 * shapes[:, WIDTH])
+    shapes[:, BEND], shapes[:, HALO] = BEND_SCATTER * normal[2], normal[3]
+    shapes[:, VARIANCE] = np.log(TYPICAL_VARIANCE) + VARIANCE_SCATTER * rng.logistic(size=count)
+    return shapes
+
+
 def draw_children(parents: Array, rng: np.random.Generator) -> Array:
     """One child for each row of `parents`, from `link` times `ln_own`."""
     count = len(parents)
-    children = np.empty((count, 6))
-    normal, logistic = rng.standard_normal((3, count)), rng.logistic(size=(2, count))
-    children[:, FREQUENCY] = parents[:, FREQUENCY] + FREQUENCY_SCATTER * logistic[0]
-    children[:, WIDTH] = np.log(TYPICAL_WIDTH) + WIDTH_SCATTER * normal[0]
-    children[:, CHIRP] = np.sinh(STRETCH_SCATTER * normal[1]) * np.exp(-2 * children[:, WIDTH])
-    children[:, BEND] = BEND_SCATTER * normal[2]
-    children[:, VARIANCE] = np.log(TYPICAL_VARIANCE) + VARIANCE_SCATTER * logistic[1]
+    children = draw_shapes(count, rng)
+    children[:, FREQUENCY] = parents[:, FREQUENCY] + FREQUENCY_SCATTER * rng.logistic(size=count)
     centre, scale = _expected_time(children, parents)
     children[:, TIME] = centre + scale * rng.standard_cauchy(count)
     return children

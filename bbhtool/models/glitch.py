@@ -4,6 +4,8 @@ Glitches are simple in whitened data, so their wavelets are multiplied by the no
 spectrum, without its lines.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bbhtool.arrays import smooth_step
@@ -20,13 +22,16 @@ FLOOR_STEP = 0.08  # in ln f
 FADE = 0.75  # the share of the band's lowest frequency at which a glitch has faded out
 
 
+@dataclass(frozen=True)
 class GlitchPrior(ClusterPrior):
+    at_the_time_given: float = AT_THE_TIME_GIVEN
+
     one_tree = False
     chirped_below = 2.2  # scattered light is arched
 
     def root_rate(self, times: Array) -> Array:
         region = self.region
-        return RATE / region.stretch + AT_THE_TIME_GIVEN * region.time_density(times)
+        return RATE / region.stretch + self.at_the_time_given * region.time_density(times)
 
 
 def is_familiar(wavelets: Array, region: Region) -> Array:
@@ -36,24 +41,33 @@ def is_familiar(wavelets: Array, region: Region) -> Array:
 
 
 class NoiseFloor:
-    """One detector's amplitude spectrum without its lines, from `power` = 1 / PSD."""
+    """One detector's amplitude spectrum without its lines, from its inverse PSD."""
 
-    def __init__(self, frequencies: Array, power: Array) -> None:
-        seen = np.flatnonzero(power > 1e-8 * power.max())
-        frequencies, power = frequencies[seen], power[seen]
+    def __init__(self, frequencies: Array, inverse_psd: Array) -> None:
+        seen = np.flatnonzero(inverse_psd > 1e-8 * inverse_psd.max())
+        frequencies, inverse_psd = frequencies[seen], inverse_psd[seen]
         self.band = float(frequencies[0]), float(frequencies[-1])
         blocks = np.log(frequencies / frequencies[0]) // FLOOR_STEP
         edges = np.flatnonzero(np.diff(blocks, prepend=-1))
         counts = np.diff(edges, append=len(seen))
         self.nodes = np.log(np.add.reduceat(frequencies, edges) / counts)
-        # A line is a notch in the power, and barely moves its mean.
-        levels = -np.log(np.add.reduceat(power, edges) / counts) / 2
+        # A line is a notch in the inverse PSD, and barely moves its mean.
+        levels = -np.log(np.add.reduceat(inverse_psd, edges) / counts) / 2
         ends = np.pad(levels, 1, "reflect", reflect_type="odd")
         self.levels = np.convolve(ends, [0.25, 0.5, 0.25], "valid")
 
     def __call__(self, frequencies: Array) -> Array:
         """It fades out beyond the band, which keeps a glitch's strain short."""
+        return (self._level(frequencies) * self._fade(frequencies)).astype(np.float32)
+
+    def inverse_psd(self, frequencies: Array) -> Array:
+        """That of the floor, which fades out in the same way."""
+        return (self._fade(frequencies) / self._level(frequencies)) ** 2
+
+    def _level(self, frequencies: Array) -> Array:
+        return np.exp(np.interp(np.log(np.maximum(frequencies, 1e-30)), self.nodes, self.levels))
+
+    def _fade(self, frequencies: Array) -> Array:
         low, high = self.band
-        level = np.exp(np.interp(np.log(np.maximum(frequencies, 1e-30)), self.nodes, self.levels))
-        level *= smooth_step((frequencies / low - FADE) / (1 - FADE))
-        return (level * smooth_step((1.005 - frequencies / high) / 0.03)).astype(np.float32)
+        rise = smooth_step((frequencies / low - FADE) / (1 - FADE))
+        return rise * smooth_step((1.005 - frequencies / high) / 0.03)

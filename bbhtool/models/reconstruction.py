@@ -113,6 +113,8 @@ class Reconstruction:
     detected: bool
     fidelity: Fidelity
     ln_bayes: Mapping[str, float] = field(default_factory=dict)  # of each prior, over no wave
+    ln_bayes_errors: Mapping[str, float] = field(default_factory=dict)  # their standard errors
+    laplace: tuple[str, ...] = ()  # the hypotheses whose evidence is only Laplace's
     weights: Mapping[str, float] = field(default_factory=dict)  # of each prior in the estimate
     written: Interval | None = None  # a longer span to write, with room for the whitening's ringing
     glitches: tuple[Glitch, ...] = ()

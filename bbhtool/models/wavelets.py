@@ -16,6 +16,8 @@ from bbhtool.series import Array
 
 TIME, FREQUENCY, WIDTH, CHIRP, BEND, VARIANCE = range(6)
 """Columns of a parameter array: t, ln f0, ln σ, β, q, and ln(SNR² in each quadrature)."""
+HALO = 6
+"""A further column in the posterior's states: the halo's level, a standard normal number."""
 
 NONE = np.empty((0, 6))
 REACH = 5.0  # in σ; the envelope is zero beyond it
@@ -23,15 +25,26 @@ REACH = 5.0  # in σ; the envelope is zero beyond it
 
 def spectra(parameters: Array, frequencies: Array) -> Array:
     """The wavelets (..., frequency), in single precision."""
+    offset, result = offsets_and_phasors(parameters, frequencies)
+    result *= envelope(parameters, offset)
+    return result
+
+
+def offsets_and_phasors(parameters: Array, frequencies: Array) -> tuple[Array, Array]:
+    """l and exp(−iΨ), each (..., frequency)."""
     time, ln_frequency, ln_width, chirp, bend = _columns(parameters)
-    offset, width = _offset(ln_frequency, ln_width, frequencies), np.exp(ln_width)
+    offset = _offset(ln_frequency, ln_width, frequencies)
     rise = np.expm1(offset)
     phase = (2 * np.pi * np.exp(ln_frequency) * time) * rise + chirp * _track(offset, rise, bend)
-    envelope = np.exp(offset * (offset * (-0.5 / width**2) - 1))
-    envelope *= np.abs(offset) < REACH * width
-    result = phasor(phase)
-    result *= envelope
-    return result
+    return offset, phasor(phase)
+
+
+def envelope(parameters: Array, offset: Array, widening: float = 1.0) -> Array:
+    """The modulus at l = `offset`, of wavelets whose σ is multiplied by `widening`."""
+    width = np.exp(parameters[..., WIDTH, None].astype(np.float32))
+    modulus = np.exp(offset * (offset * (-0.5 / (widening * width) ** 2) - 1))
+    modulus *= np.abs(offset) < REACH * width
+    return modulus
 
 
 def log_derivatives(parameters: Array, frequencies: Array) -> Array:
@@ -80,7 +93,12 @@ def distances(first: Array, second: Array) -> Array:
 
 
 def delayed(parameters: Array, seconds: float) -> Array:
-    return parameters + np.eye(6)[TIME] * seconds
+    return parameters + np.eye(parameters.shape[-1])[TIME] * seconds
+
+
+def with_halos(parameters: Array) -> Array:
+    """Fitted wavelets (wavelet, 6) as (wavelet, 7), with halos of the typical level."""
+    return np.column_stack([parameters, np.zeros(len(parameters))])
 
 
 def highest(parameters: Array) -> float:

@@ -1,4 +1,4 @@
-"""The shapes that a search looks for: merger carriers, and wavelets for bursts and glitches.
+"""The shapes that a search looks for: merger templates, and wavelets for bursts and glitches.
 
 The bank is the same for all data, so that any machine gives the same candidates.
 """
@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from bbhtool.arrays import taper
-from bbhtool.models.chirp import carrier
+from bbhtool.models.chirp import template
 from bbhtool.models.constants import learned
 from bbhtool.series import Array
 
@@ -36,7 +36,7 @@ class Bank:
 
     def spectra(self, frequencies: Array) -> Array:
         """Strain spectra (template, frequency) of arbitrary size, in single precision."""
-        shapes = carriers if self.kind == "chirp" else _wavelets
+        shapes = chirps if self.kind == "chirp" else _wavelets
         inside = taper(frequencies, (BAND[0] + 1, BAND[1] - 10), BAND)
         return (shapes(self.parameters, np.clip(frequencies, *BAND)) * inside).astype(np.complex64)
 
@@ -82,6 +82,6 @@ def _wavelets(parameters: Array, frequencies: Array) -> Array:
     return np.exp(-(offset**2) / 2) * (np.abs(offset) < 5)
 
 
-def carriers(parameters: Array, frequencies: Array) -> Array:
-    ln_amplitude, phase = carrier.evaluate(parameters, frequencies)
+def chirps(parameters: Array, frequencies: Array) -> Array:
+    ln_amplitude, phase = template.evaluate(parameters, frequencies)
     return np.exp(ln_amplitude - ln_amplitude.max(axis=-1, keepdims=True) - 1j * phase)

@@ -1,4 +1,4 @@
-"""Choose the carriers that `search` filters with.
+"""Choose the templates that `search` filters with.
 
     python scripts/fit/search_bank.py
 
@@ -10,7 +10,7 @@ import numpy as np
 from common import polarizations, save
 from scipy import fft
 
-from bbhtool.models.chirp import carrier
+from bbhtool.models.chirp import template
 from bbhtool.triggers import bank
 
 # The search's cost is in proportion to the first number. The second are spent on heavy binaries,
@@ -70,10 +70,10 @@ def cover(gains, count, chosen=()):
 
 
 def fit(rng):
-    parameters = carrier.from_masses(*draw(rng, BINARIES))
-    parameters = parameters[np.argsort(parameters[:, carrier.CHIRP_MASS])].round(5)
-    found = matches(aligned(bank.carriers(parameters, FREQUENCIES)))
-    masses = carrier.total_mass(parameters)
+    parameters = template.from_masses(*draw(rng, BINARIES))
+    parameters = parameters[np.argsort(parameters[:, template.CHIRP_MASS])].round(5)
+    found = matches(aligned(bank.chirps(parameters, FREQUENCIES)))
+    masses = template.total_mass(parameters)
     chosen = cover(found**2, TEMPLATES)
     heavy = (np.minimum(masses, 120) ** 4).astype(np.float32)
     chosen = sorted(cover(found**2 * heavy, TEMPLATES + HEAVY_TEMPLATES, chosen))

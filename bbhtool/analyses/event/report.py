@@ -30,6 +30,8 @@ def event_results(
         "merger": found.merger and _merger(found.merger),
         "frequency_track": measurement.track and _track(measurement.track),
         "ln_bayes": dict(found.ln_bayes),
+        "ln_bayes_error": {name: found.ln_bayes_errors.get(name, 0.0) for name in found.ln_bayes},
+        "ln_bayes_laplace": list(found.laplace),
         "prior_weights": dict(found.weights),
         "favoured_prior": favoured_prior(measurement) if measurement.detected else None,
         "detectors": {
@@ -81,8 +83,12 @@ def event_tables(measurement: Measurement) -> list[Table]:
     tables = [Table("Detectors", header + ["Arrival (ms)"] * bool(delays), rows)]
     found = measurement.reconstruction
     if found.ln_bayes:
-        rows = [[name, value, found.weights.get(name, 1)] for name, value in found.ln_bayes.items()]
-        tables.append(Table("Priors", ["Prior", "ln Bayes factor over no wave", "Weight"], rows))
+        rows = [
+            [name, value, found.ln_bayes_errors.get(name, 0.0), found.weights.get(name, 1)]
+            for name, value in found.ln_bayes.items()
+        ]
+        header = ["Prior", "ln Bayes factor over no wave", "Its error", "Weight"]
+        tables.append(Table("Priors", header, rows))
     if measurement.glitches:
         tables.append(glitch_table(measurement))
     if frame := measurement.polarizations:

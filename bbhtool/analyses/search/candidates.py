@@ -15,7 +15,7 @@ from bbhtool.analyses.batch.manifest import RESULT_COLUMNS, ManifestLine
 from bbhtool.analyses.batch.rows import Row, take_stock
 from bbhtool.analyses.search.settings import SearchSettings
 from bbhtool.io.results import write_file
-from bbhtool.models.chirp.carrier import total_mass
+from bbhtool.models.chirp.template import total_mass
 from bbhtool.pages.document import jsonable
 from bbhtool.triggers.bank import chirp_bank
 from bbhtool.triggers.coincidence import Coincidences

@@ -6,102 +6,79 @@ so the likelihood can be sampled exactly. The integral uses such points together
 the prior, and so stays accurate whichever of the two is sharper.
 """
 
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
+from bbhtool.models.source import PSI_RANGE, SourcePrior, axes
 from bbhtool.series import Array
 
-PRIOR_POINTS, LIKELIHOOD_POINTS = 32, 12
-GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-# Precession blurs a face-on binary's circular polarization by about this angle on the sphere.
-POLE_BLUR = 0.03
+PRIOR_POINTS, LIKELIHOOD_POINTS = 28, 12
+GOLDEN = (3 - np.sqrt(5)) / 2
 
 
-class EllipsePrior:
-    """A mixture of binaries at random inclinations, weighted by volume, and of all ellipses."""
+@dataclass(frozen=True)
+class Quadrature:
+    """Ellipses for each direction. Every array is (direction, point)."""
 
-    def __init__(self, binary_share: float) -> None:
-        self.angles = np.pi / 2 * np.linspace(0, 1, 400) ** 2  # from the nearer circular pole
-        cosine = np.linspace(1, 0, 2000)
-        plus, cross = ((1 + cosine**2) / 2) ** 2, cosine**2
-        held = cumulative_trapezoid((plus + cross) ** 1.5, -cosine, initial=0)
-        held = np.interp(self.angles, np.arcsin((plus - cross) / (plus + cross)), held / held[-1])
-        ring = 4 * np.pi * np.sin(self.angles)
-        density = np.gradient(held, self.angles) / np.maximum(ring, 1e-12)
-        core = self.angles < POLE_BLUR
-        density[core] = held[core][-1] / np.trapezoid(ring[core], self.angles[core])
-        density = binary_share * density + (1 - binary_share) / (4 * np.pi)
-        held = cumulative_trapezoid(density * ring, self.angles, initial=0)
-        self.densities = density / held[-1]
-        index = np.arange(PRIOR_POINTS)
-        fraction = 2 * (index + 0.5) / PRIOR_POINTS - 1
-        angle = np.interp(1 - np.abs(fraction), held / held[-1], self.angles)
-        turn = GOLDEN_ANGLE * index
-        self.points = np.array(
-            [
-                np.sin(angle) * np.cos(turn),
-                np.sin(angle) * np.sin(turn),
-                np.sign(fraction) * np.cos(angle),
-            ]
-        )
-        self.point_densities = self.density(self.points)
-
-    def density(self, stokes: Array) -> Array:
-        angle = np.arccos(np.minimum(np.abs(stokes[2]), 1))
-        return self.densities[
-            np.rint(np.sqrt(angle * 2 / np.pi) * (len(self.angles) - 1)).astype(int)
-        ]
-
-    def mean_reach(self, n: Array) -> Array:
-        """The volume that the network sees, averaged over the prior."""
-        return ((n[0, :, None] + n[1:].T @ self.points) ** 1.5).mean(axis=-1)
-
-    def weigh(self, n: Array, q: Array, reach: Array) -> tuple[Array, Array, Array]:
-        """Points (3, pixel, point), their log weights, and each pixel's largest ln L.
-
-        The weights sum to ∫ prior × volume seen × L. `n` and `q` have shape (4, pixel).
-        `reach` is `n` as it would be with no glitch, and sets the volume.
-        """
-        # Aligned detectors are blind to one polarization; this keeps the boost finite.
-        size = n[0] * (1 + 1e-5) + 1e-12
-        velocity = n[1:] / size
-        gamma = 1 / np.sqrt(1 - (velocity**2).sum(axis=0))
-        along = (q[1:] * velocity).sum(axis=0)
-        pull = (q[1:] + velocity * (gamma**2 / (gamma + 1) * along - gamma * q[0])) * gamma / size
-        sharpness = np.sqrt((pull**2).sum(axis=0)) + 1e-9
-        peak = gamma**2 * (q[0] - along) / size + sharpness
-        drawn = _boost(_around(pull / sharpness, sharpness), velocity[..., None], gamma[:, None])
-        fixed = np.broadcast_to(self.points[:, None], (3, len(size), PRIOR_POINTS))
-        points = np.concatenate([fixed, drawn], axis=-1)
-        forms = np.stack([n, q, reach])
-        values = forms[:, 1:].transpose(2, 0, 1) @ points.swapaxes(0, 1)
-        seen, heard = size[:, None] + values[:, 0], q[0, :, None] + values[:, 1]
-        volume = np.maximum(reach[0, :, None] + values[:, 2], 1e-12)
-        drop = np.minimum(heard / seen - peak[:, None], 0)
-        prior = np.concatenate(
-            [np.broadcast_to(self.point_densities, fixed.shape[1:]), self.density(drawn)], -1
-        )
-        height = sharpness / (-2 * np.pi * np.expm1(-2 * sharpness)) * (size / gamma) ** 2
-        sampled = (
-            PRIOR_POINTS * prior
-            + LIKELIHOOD_POINTS * height[:, None] * np.exp(np.maximum(drop, -200)) / seen**2
-        )
-        return (
-            points,
-            peak[:, None] + drop + np.log(prior * volume * np.sqrt(volume) / sampled),
-            peak,
-        )
+    cos_inclination: Array
+    stokes: Array  # with a first axis of three more
+    ln_weights: Array  # they sum to the integral of the inclination's prior times the volume seen
+    ln_likelihood: Array
 
 
-@cache
-def ellipse_prior(binary_share: float) -> EllipsePrior:
-    return EllipsePrior(binary_share)
+def quadrature(
+    prior: SourcePrior, n: Array, q: Array, reach: Array, rng: np.random.Generator | None = None
+) -> Quadrature:
+    """`n`, `q` and `reach` have the shape (4, direction), and `reach`·(1, S) sets the volume.
+
+    With an `rng`, the points are shifted at random.
+    """
+    offsets = np.full((4, 1, 1), 0.5) if rng is None else rng.random((4, n.shape[1], 1))
+    # Aligned detectors are blind to one polarization; this keeps the boost finite.
+    size = n[0] * (1 + 1e-5) + 1e-12
+    velocity = n[1:] / size
+    gamma = 1 / np.sqrt(1 - (velocity**2).sum(axis=0))
+    along = (q[1:] * velocity).sum(axis=0)
+    pull = (q[1:] + velocity * (gamma**2 / (gamma + 1) * along - gamma * q[0])) * gamma / size
+    sharpness = np.sqrt((pull**2).sum(axis=0)) + 1e-9
+    peak = gamma**2 * (q[0] - along) / size + sharpness
+    likely = _around(pull / sharpness, sharpness, offsets[:2])
+    likely = _boost(likely, velocity[..., None], gamma[:, None])
+
+    index, shape = np.arange(PRIOR_POINTS), (len(size), PRIOR_POINTS)
+    usual = prior.inclinations((index + offsets[2]) / PRIOR_POINTS)
+    fixed = stokes_of(usual, (GOLDEN * index + offsets[3]) * PSI_RANGE)
+    points = np.concatenate([np.broadcast_to(fixed, (3, *shape)), likely], axis=-1)
+    cosines = np.hstack([np.broadcast_to(usual, shape), _cos_inclination(likely[2])])
+    values = np.stack([n, q, reach])[:, 1:].transpose(2, 0, 1) @ points.swapaxes(0, 1)
+    h_h = size[:, None] + values[:, 0]
+    drop = np.minimum((q[0, :, None] + values[:, 1]) / h_h - peak[:, None], 0)
+    volume = np.maximum(reach[0, :, None] + values[:, 2], 1e-12)
+
+    # Both kinds of point, as densities in cos ι and ψ. The Jacobian is 2π |dS₃ / d cos ι|.
+    density, squares = prior.inclination_density(cosines), cosines**2
+    jacobian = 8 * np.pi * (1 - squares) * ((1 - squares) / (1 + squares * (6 + squares))) ** 2
+    height = sharpness / (-2 * np.pi * np.expm1(-2 * sharpness)) * (size / gamma) ** 2
+    sampled = PRIOR_POINTS * density + 1e-300
+    sampled += LIKELIHOOD_POINTS * height[:, None] * np.exp(drop.clip(-200)) / h_h**2 * jacobian
+    ln_weights = np.log(density * volume * np.sqrt(volume) / sampled + 1e-300)
+    return Quadrature(cosines, points, ln_weights, peak[:, None] + drop)
+
+
+def stokes_of(cos_inclination: Array, psi: Array) -> Array:
+    """The Stokes vector, on a new first axis."""
+    major, minor = axes(cos_inclination)
+    linear = major**2 - minor**2
+    return np.array([linear * np.cos(4 * psi), linear * np.sin(4 * psi), -2 * major * minor])
+
+
+def psi_of(stokes: Array) -> Array:
+    return np.arctan2(stokes[1], stokes[0]) / 4 % PSI_RANGE
 
 
 def stokes_form(plus: Array, cross: Array) -> Array:
-    """The 4-vector m (4, pixel) for which Σ |conj(e) · (plus, cross)|² = m·(1, S).
+    """The 4-vector m (4, direction) for which Σ |conj(e) · (plus, cross)|² = m·(1, S).
 
     The sum runs over the last axis.
     """
@@ -110,22 +87,21 @@ def stokes_form(plus: Array, cross: Array) -> Array:
     return np.array([(first + second) / 2, (first - second) / 2, both.real, both.imag])
 
 
-def ellipse_of(stokes: Array) -> Array:
-    """The unit vector e = (h+, hx) of a Stokes vector, both on the first axis."""
-    tilt = np.arccos(np.clip(stokes[0], -1, 1)) / 2
-    return np.array([np.cos(tilt), np.sin(tilt) * np.exp(1j * np.arctan2(stokes[2], stokes[1]))])
+def _cos_inclination(circular: Array) -> Array:
+    ratio = -circular / (1 + np.sqrt(np.maximum(1 - circular**2, 0)))
+    return ratio / (1 + np.sqrt(np.maximum(1 - ratio**2, 0)))
 
 
-def _around(axis: Array, sharpness: Array) -> Array:
+def _around(axis: Array, sharpness: Array, offsets: Array) -> Array:
     """Evenly spread points of the von Mises-Fisher distribution about each axis."""
     index = np.arange(LIKELIHOOD_POINTS)
-    fraction = (index + 0.5) / LIKELIHOOD_POINTS
+    fraction = (index + offsets[0]) / LIKELIHOOD_POINTS
     cosine = 1 + np.log1p(fraction * np.expm1(-2 * sharpness)[:, None]) / sharpness[:, None]
     sine = np.sqrt(np.maximum(1 - cosine**2, 0))
     first = np.array([[0, 0.48, -0.8], [-0.48, 0, 0.36], [0.8, -0.36, 0]]) @ axis
     first /= np.sqrt((first**2).sum(axis=0)) + 1e-30
     second = axis[[1, 2, 0]] * first[[2, 0, 1]] - axis[[2, 0, 1]] * first[[1, 2, 0]]
-    turn = GOLDEN_ANGLE * index
+    turn = 2 * np.pi * (GOLDEN * index + offsets[1])
     return (
         axis[..., None] * cosine
         + (first[..., None] * np.cos(turn) + second[..., None] * np.sin(turn)) * sine

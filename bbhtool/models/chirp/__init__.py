@@ -1,1 +1,1 @@
-"""The `chirp` prior: a carrier, the structure around it, and the binaries that it expects."""
+"""The `chirp` prior: a template, the structure around it, and the binaries that it expects."""

@@ -1,1 +1,0 @@
-"""Find a burst, and sample its posterior."""

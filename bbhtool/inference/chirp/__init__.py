@@ -1,1 +1,0 @@
-"""Find a chirp, and sample its posterior."""

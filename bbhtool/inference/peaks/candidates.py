@@ -1,0 +1,172 @@
+"""A candidate is a peak of the posterior: a wave, the glitches fitted with it, and a rough evidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bbhtool.arrays import squared
+from bbhtool.inference.density import Density
+from bbhtool.inference.glitches import Glitches
+from bbhtool.inference.heterodyne import Heterodyne, Window
+from bbhtool.inference.likelihood import NetworkLikelihood
+from bbhtool.inference.peaks.climb import metric_at
+from bbhtool.inference.sampling.mode import PILOT, Mode
+from bbhtool.inference.sampling.proposal import Proposal, chirp_kernels
+from bbhtool.inference.sampling.wavelet_proposal import Curvatures, WaveletProposal
+from bbhtool.inference.setting import Setting
+from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, SourceProposal
+from bbhtool.models import cluster, wavelets
+from bbhtool.models.chirp import harmonics, population, template
+from bbhtool.models.state import WAVE, Hypothesis
+from bbhtool.series import Array
+
+MOST_TURNS = 3
+# In ln Z: a fit that is this far ahead needs no rival, and one this far behind is dropped.
+CLEAR, HOPELESS = 12.0, 12.0
+LOUD = 150.0  # SNR²
+FAINT_GLITCHES, FAINT_BESIDE_CHIRP = 0.025, 0.4  # wavelets proposed on the wave, in each detector
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The wave's times are those for the reference direction of `sources`."""
+
+    hypothesis: Hypothesis
+    ln_evidence: float  # over Gaussian noise; by Laplace's method, apart from a chirp's own share
+    glitches: Glitches
+    signal: Array  # (detector, frequency), on the likelihood's frequencies and in its unit
+    sources: SourceProposal | None = None
+    chirps: Array | None = None  # (sample, 9), the best first
+    wavelets: Array = field(default_factory=lambda: wavelets.NONE)  # the wave's
+    part: int = POLARIZED  # of `sources`, through which the wavelets were fitted
+    mode: Mode | None = None  # where a chirp was sampled, with every glitch fixed
+
+    @property
+    def wavelet_count(self) -> int:
+        return len(self.wavelets) + sum(map(len, self.glitches))
+
+
+def best_of(candidates: list[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.ln_evidence)
+
+
+def is_clear(setting: Setting, candidate: Candidate) -> bool:
+    return candidate.ln_evidence > setting.ln_glitch_only + CLEAR
+
+
+def alternate(
+    setting: Setting, candidate: Candidate, refit: Callable[[Candidate, Glitches], Candidate]
+) -> list[Candidate]:
+    """Fit the glitches given the wave and the wave given the glitches, until both rest.
+
+    Returns every different fit on the way, the last first.
+    """
+    fits = [candidate]
+    for turn in range(MOST_TURNS):
+        last = fits[0]
+        residual = setting.miscalibrated(setting.glitch.residual(last.signal), last.signal)[0]
+        glitches = setting.glitch.fit(residual, [fit.wavelets for fit in last.glitches])
+        same = list(map(len, glitches)) == list(map(len, last.glitches))
+        touching = any(own.any() for own in setting.glitch.touching(glitches, last.signal))
+        first_calibration = bool(setting.calibrations) and not turn
+        if same and not touching and not first_calibration:
+            break
+        again = refit(last, glitches)
+        gain = again.ln_evidence - last.ln_evidence
+        if first_calibration or (same and gain > -1):
+            fits[0] = again
+        elif not same:
+            fits.insert(0 if gain > -1 else 1, again)
+        if gain < 3 and not first_calibration:
+            break
+    return fits
+
+
+def mode_of(setting: Setting, candidate: Candidate, free: list[Array], pilot: int = PILOT) -> Mode:
+    """The mode around a candidate, in which the glitches' wavelets marked `free` are sampled."""
+    pairs = list(zip(candidate.glitches, free, strict=True))
+    fixed = tuple(fit[~own] if own.any() else fit for fit, own in pairs)
+    has_wave = candidate.hypothesis != Hypothesis.NO_WAVE
+    halos = [setting.glitch.near(fit) for fit in fixed]
+    data, ln_fixed = setting.given(fixed, candidate.signal if has_wave else None, halos)
+    # A fixed wavelet may be the child of a free one, and not a root.
+    for fit, own in pairs:
+        if own.any() and not own.all():
+            ln_fixed += _ln_kinship(setting, fit.wavelets, own)
+    glitches = [fit.wavelets[own] for fit, own in pairs]
+    return mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
+
+
+def mode_in(
+    setting: Setting,
+    data: NetworkLikelihood,
+    ln_fixed: float,
+    candidate: Candidate,
+    glitches: list[Array],
+    pilot: int = PILOT,
+) -> Mode:
+    """The same in `data`, which has the candidate's glitches marginalised. `glitches` are free."""
+    prior, sources, hypothesis = setting.prior, candidate.sources, candidate.hypothesis
+    counts = [len(candidate.wavelets), *map(len, glitches)]
+    owners = np.repeat([WAVE, *range(len(glitches))], counts)
+    fitted = wavelets.with_halos(np.vstack([candidate.wavelets, *glitches]))
+    snr = float(np.sqrt((squared(candidate.signal) * data.inverse_psd).sum()))
+    loudest = max(snr, np.sqrt(2 * np.exp(fitted[:, wavelets.VARIANCE]).sum()))
+
+    source = sources.best(candidate.part) if sources else None
+    shift = float(sources.time_shifts(source)[0]) if sources and source is not None else 0.0
+    arriving, chirp = fitted.copy(), None
+    arriving[owners == WAVE, wavelets.TIME] += shift
+    if candidate.chirps is not None:
+        chirp = candidate.chirps[0] + shift * np.eye(population.COLUMNS)[template.TIME]
+    window = Window.around(prior, chirp, arriving, snr)
+    heterodyne = Heterodyne(data, setting.glitch.floors, window, loudest)
+    nodes, fixed = heterodyne.nodes, [fit.wavelets for fit in candidate.glitches]
+    density = Density(prior, hypothesis, heterodyne, harmonics.cosines_for(snr), fixed, ln_fixed)
+
+    weights, kernels, metric = nodes.inverse_psd.sum(axis=0), None, None
+    if sources and source is not None:
+        response = sources.response_to(source)
+        coherent = heterodyne.data.coherent_sum(response.gains, response.delays)
+        weights = coherent.total_inverse_psd
+        if candidate.chirps is not None:
+            metric = metric_at(coherent, nodes, candidate.chirps[0], setting.region.time_scale)
+            metric = metric.with_modulation(population.TYPICAL_MODULATION)
+            kernels = chirp_kernels(candidate.chirps, metric)
+    curvatures = Curvatures(nodes.frequencies, weights, nodes.inverse_psd * nodes.colours**2)
+    rates = dict.fromkeys(range(len(data)), FAINT_GLITCHES)
+    if hypothesis == Hypothesis.CHIRP_AND_WAVELETS:
+        rates[WAVE] = FAINT_BESIDE_CHIRP / (
+            1 + np.exp(candidate.wavelets[:, wavelets.VARIANCE]).sum() / 10
+        )
+    place = (
+        fitted[fitted[:, wavelets.VARIANCE].argmax()] if chirp is None else _merger(setting, chirp)
+    )
+    proposal = Proposal(
+        sources, kernels, WaveletProposal.around(fitted, owners, curvatures, place, rates)
+    )
+    if candidate.part == UNPOLARIZED:
+        proposal = replace(
+            proposal, unpolarized=0.15 if kernels else 0.7, depolarization=(1.0, 0.6)
+        )
+    return Mode(density, proposal, curvatures, metric, setting.rng, pilot)
+
+
+def _merger(setting: Setting, chirp: Array) -> Array:
+    """A wavelet that stands where this chirp merges."""
+    frequency = np.clip(
+        template.ringdown_frequency(chirp) / 2, *np.multiply(setting.region.band, [1.5, 0.5])
+    )
+    shape = [np.log(cluster.TYPICAL_WIDTH), 0.0, 0.5, np.log(cluster.TYPICAL_VARIANCE), 0.0]
+    return np.array([chirp[template.TIME], np.log(frequency), *shape])
+
+
+def _ln_kinship(setting: Setting, fitted: Array, free: Array) -> float:
+    """The ln prior of all these wavelets, less that of the fixed ones and of the rest given them."""
+    prior = setting.prior.glitch
+    children = cluster.MEAN_CHILDREN * cluster.link(fitted[:, None], fitted[~free]).sum(axis=-1)
+    apart = prior.ln_density(fitted, ~free) + prior.ln_density(
+        fitted, free, prior.roots(fitted) + children
+    )
+    return float(prior.ln_density(fitted, np.ones(len(free), bool)) - apart)

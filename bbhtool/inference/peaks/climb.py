@@ -1,0 +1,224 @@
+"""Climb to the peaks of a template's posterior, from starts all along its degenerate ridge."""
+
+from copy import copy
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bbhtool import gaussian
+from bbhtool.arrays import phasor, smooth_step, squared
+from bbhtool.inference.likelihood import CoherentSum
+from bbhtool.models.chirp import harmonics, population, template
+from bbhtool.models.chirp.population import COLUMNS, MODULATION, TILT, ChirpPrior
+from bbhtool.models.chirp.template import CHIRP_MASS, RATIO, SPIN, TIME
+from bbhtool.models.nodes import Nodes, cosines_of
+from bbhtool.series import Array
+
+RATIOS = np.log([0.95, 0.7, 0.5, 0.36, 0.26, 0.19, 0.14, 0.1, 0.07, 0.05])
+SPINS = (-0.6, 0.0, 0.6)
+# How far one step, or one kernel of the proposal, may reach where the data says nothing. The
+# ridge is straight over this much. The last is in the region's time scales.
+REACH = np.array([0.25, 0.3, 0.25, 0.4])
+NUDGE = 1e-5
+# A long chirp is followed back from its merger, over these seconds in turn. Its whole track has
+# many lesser peaks, on which only a part is in phase.
+STAGES = (0.7, 1.4, 2.8)
+STEPS = 5
+LEADERS = 8  # the peaks that go on to the next stage
+EARLY_SHARE = 0.06  # of the SNR²: a stage that would leave out less is skipped
+LEAST_UNGLITCHED = 1e-5  # of a template's SNR², however much of it a glitch can imitate
+
+
+def templates(chirps: Array, nodes: Nodes) -> Array:
+    """The leading term (chirp, node) of chirps (chirp, 9), in any normalisation."""
+    own = harmonics.Harmonics(chirps, nodes)
+    return phasor(own.phase) * (own.amplitude * nodes.inside(own.times.astype(np.float32)))
+
+
+class Metric:
+    """The SNR² that is lost to a change of the template, for a chirp like `reference`.
+
+    A change of ln(template) is smooth, so it is given at a few knots and interpolated.
+    """
+
+    def __init__(
+        self, coherent: CoherentSum, reference: Array, waveform: Array, time_scale: float
+    ) -> None:
+        """`waveform` is the reference's on the nodes, at the chirp's own SNR."""
+        frequencies, ringdown = coherent.frequencies, float(template.ringdown_frequency(reference))
+        count = (
+            int(6 * np.log(ringdown / 2 / frequencies[0])) + 2
+            if ringdown > 2 * frequencies[0]
+            else 1
+        )
+        early = np.geomspace(frequencies[0], ringdown / 2, count)[:-1]
+        self.knots = np.append(
+            early, ringdown * np.append(np.linspace(0.5, 1.7, 16), [2.0, 2.4, 3.0])
+        )
+        interpolate = CubicSpline(self.knots, np.eye(len(self.knots)))
+        self.spline = interpolate(frequencies.clip(*self.knots[[0, -1]])).T
+        self.reach = REACH * [1, 1, 1, time_scale]
+        cosines = cosines_of(np.abs(waveform), coherent.total_inverse_psd, harmonics.FEWEST_COSINES)
+        functions = np.vstack([np.ones(len(frequencies)), cosines, self.spline]) * waveform
+        self._whole = coherent.gram(functions.astype(complex))
+        self.gram = self._marginal(0.0)
+
+    def with_modulation(self, level: float) -> "Metric":
+        """With the slow modulations marginalised, at this relative variance."""
+        metric = copy(self)
+        metric.gram = self._marginal(level)
+        return metric
+
+    def linearise(self, chirps: Array, count: int = TILT) -> tuple[Array, Array]:
+        """ln(template) (chirp, knot), and its slopes (chirp, parameter, knot) in the first `count`."""
+        steps = NUDGE * np.append(self.reach, np.ones(COLUMNS - TILT))
+        nudged = chirps[:, None] + np.vstack([np.zeros(COLUMNS), np.diag(steps)[:count]])
+        ln_amplitude, phase = harmonics.dominant(nudged, self.knots)
+        logs = ln_amplitude - 1j * phase
+        slopes = (logs[:, 1:] - logs[:, :1]) / steps[:count, None]
+        # Far above its ringdown a template is too weak for its slopes to mean anything.
+        return logs[:, 0], slopes * (ln_amplitude[:, :1] > -6)
+
+    def stiffened(self, slopes: Array) -> Array:
+        """The Fisher matrices for these slopes, stiffened to `REACH`."""
+        scales = np.append(self.reach, np.ones(COLUMNS))[: slopes.shape[1]]
+        fisher = (slopes.conj() @ self.gram @ slopes.swapaxes(-1, -2)).real * np.outer(
+            scales, scales
+        )
+        strengths, directions = np.linalg.eigh(fisher)
+        fisher = (directions * np.abs(strengths)[..., None, :]) @ directions.swapaxes(-1, -2)
+        return (fisher + np.diag(np.arange(len(scales)) < TILT)) / np.outer(scales, scales)
+
+    def precisions(self, chirps: Array) -> Array:
+        """The same (chirp, 9, 9) at these chirps. It is zero for what leaves the phase alone."""
+        precisions = np.zeros((len(chirps), COLUMNS, COLUMNS))
+        precisions[:, :MODULATION, :MODULATION] = self.stiffened(
+            self.linearise(chirps, MODULATION)[1]
+        )
+        return precisions
+
+    def _marginal(self, level: float) -> Array:
+        free = 1 + harmonics.FEWEST_COSINES
+        variances = np.append(1e8, level / 2 / np.arange(1, free) ** 2)
+        root = gaussian.posterior_root(self._whole[:free, :free], variances)[0]
+        imitated = self._whole[free:, :free] @ root
+        return self._whole[free:, free:] - imitated @ imitated.conj().T
+
+
+def metric_at(
+    coherent: CoherentSum, nodes: Nodes, chirp: Array, time_scale: float, taper: Array | float = 1.0
+) -> Metric:
+    """For this chirp, as loud as it is in the data."""
+    squared_snr = max(float(_fit(coherent, nodes, chirp[None], taper)[1][0]), 20)
+    waveform = templates(chirp[None], nodes)[0] * taper
+    return Metric(
+        coherent,
+        chirp,
+        waveform * np.sqrt(squared_snr / coherent.squared_snrs(waveform)),
+        time_scale,
+    )
+
+
+def climb(
+    coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, start: Array
+) -> tuple[Array, Array]:
+    """Peaks (peak, 9) of the posterior of the bare template, and their ln density."""
+    points, heights, squared_snrs = start[None], np.zeros(1), np.zeros(1)
+    for taper in _tapers(nodes, start, prior.region.stretch):
+        leaders = points[np.argsort(-heights)[:LEADERS]]
+        metric = metric_at(coherent, nodes, leaders[0], prior.region.time_scale, taper)
+        points = np.vstack([leaders, _along_ridge(metric, prior, leaders[0])])
+        points, heights, squared_snrs = _ascend(coherent, nodes, metric, prior, points, taper)
+    points[:, population.LOUDNESS] = population.loudness(np.clip(squared_snrs / 3, 12, 1e9))
+    return points, heights
+
+
+def _tapers(nodes: Nodes, chirp: Array, stretch: float) -> list[Array | float]:
+    """The part of the track on the nodes that each stage keeps. The last keeps all."""
+    own = harmonics.Harmonics(chirp[None], nodes)
+    held = np.cumsum(own.amplitude[0] ** 2 * nodes.smooth_weights)
+    starts = chirp[TIME] - np.array(STAGES) * stretch
+    first = (own.times[0] > starts[:, None]).argmax(axis=-1)
+    lowest = nodes.frequencies[first[held[first] > EARLY_SHARE * held[-1]]]
+    return [*smooth_step((nodes.frequencies / lowest[:, None] - 0.9) / 0.2).astype(np.float32), 1.0]
+
+
+def _ascend(
+    coherent: CoherentSum,
+    nodes: Nodes,
+    metric: Metric,
+    prior: ChirpPrior,
+    points: Array,
+    taper: Array | float,
+) -> tuple[Array, Array, Array]:
+    best, heights, squared_snrs = points, np.full(len(points), -np.inf), np.zeros(len(points))
+    moves, nudges = np.zeros((len(points), TILT)), 1e-3 * np.diag(metric.reach)
+    for step in range(STEPS + 1):
+        ln_likelihood, own_snrs, pull = _fit(coherent, nodes, points, taper)
+        ln_prior = prior.ln_density(points[:, :TILT])
+        better = ln_likelihood + ln_prior > heights
+        best, squared_snrs = (
+            np.where(better[:, None], points, best),
+            np.where(better, own_snrs, squared_snrs),
+        )
+        heights = np.where(better, ln_likelihood + ln_prior, heights)
+        if step == STEPS:
+            break
+        slopes = metric.linearise(points)[1]
+        gradient = np.einsum("sak,sk->sa", slopes.conj(), pull @ metric.spline.T).real
+        nudged = prior.ln_density(points[:, None, :TILT] + nudges)
+        gradient += np.clip((nudged - ln_prior[:, None]) / 1e-3, -5, 5) / metric.reach
+        newton = _step(metric.stiffened(slopes), gradient, points[:, :TILT])
+        newton /= np.maximum(np.abs(newton / metric.reach).max(axis=-1, keepdims=True), 1)
+        moves = np.where(better[:, None], newton, moves / 3)
+        points = prior.clip(best + np.pad(moves, ((0, 0), (0, COLUMNS - TILT))))
+    return best, heights, squared_snrs
+
+
+def _fit(
+    coherent: CoherentSum, nodes: Nodes, chirps: Array, taper: Array | float
+) -> tuple[Array, Array, Array]:
+    """ln L at the best amplitude, the SNR² that the wave has there, and the residual's pull."""
+    own = templates(chirps, nodes) * taper
+    own = own * (coherent.squared_snrs(own)[:, None] ** -0.5).astype(coherent.inverse_psd.dtype)
+    weighted = coherent.overwhiten(own[:, None])[:, 0]
+    d_h = (own.conj() @ coherent.overwhitened[0]).astype(complex)
+    h_h = np.maximum((own.conj() * weighted).real.sum(axis=-1, dtype=float), LEAST_UNGLITCHED)
+    amplitudes = (d_h / h_h)[:, None]
+    pull = (amplitudes * own).conj() * (coherent.overwhitened - amplitudes * weighted)
+    return squared(d_h) / h_h / 2, squared(d_h) / h_h**2, pull
+
+
+def _step(precisions: Array, gradient: Array, points: Array) -> Array:
+    """Newton's step, along the edge of the prior where it would cross that."""
+    change = np.linalg.solve(precisions, gradient[..., None])[..., 0]
+    ratio, spin = (points + change)[:, RATIO], (points + change)[:, SPIN]
+    stuck = np.zeros(points.shape)
+    stuck[:, RATIO] = (ratio > 0) | (ratio < np.log(template.LOWEST_RATIO))
+    stuck[:, SPIN] = np.abs(spin) > template.HIGHEST_SPIN
+    stiff = precisions * (1 + 1e3 * stuck[:, None] * np.eye(4))
+    return np.linalg.solve(stiff, gradient[..., None])[..., 0]
+
+
+def _along_ridge(metric: Metric, prior: ChirpPrior, start: Array) -> Array:
+    """For each mass ratio and spin, the template whose phase is most like that of `start`."""
+    knots, ringdown = metric.knots, template.ringdown_frequency(start)
+    phase = harmonics.dominant(start, knots)[1]
+    points = np.tile(start, (len(RATIOS) * len(SPINS), 1))
+    points[:, RATIO], points[:, SPIN] = np.repeat(RATIOS, len(SPINS)), np.tile(SPINS, len(RATIOS))
+    gram, stiffness = metric.gram.real, np.diag(np.array([1, 1e8, 1, 0.01]) / metric.reach**2)
+    # A light binary's phase fixes its chirp mass, and a heavy one's its ringdown.
+    ringing = points.copy()
+    ringing[:, CHIRP_MASS] += np.log(template.ringdown_frequency(points) / ringdown)
+    both = np.array([points, ringing])
+    offsets = harmonics.dominant(both, knots)[1] - phase
+    offsets[..., knots > 1.2 * ringdown] = 0
+    points = both[((offsets @ gram) * offsets).sum(axis=-1).argmin(axis=0), np.arange(len(points))]
+    for _ in range(3):
+        points = prior.clip(points)
+        logs, slopes = metric.linearise(points)
+        offsets, slopes = (logs.imag + phase) * (logs.real > -6), slopes.imag
+        weighted = slopes @ gram
+        precisions = weighted @ slopes.swapaxes(-1, -2) + stiffness
+        points[:, :TILT] -= np.linalg.solve(precisions, weighted @ offsets[..., None])[..., 0]
+    return prior.clip(points)

@@ -1,0 +1,1 @@
+"""Sample one mode of the posterior, and estimate its evidence."""

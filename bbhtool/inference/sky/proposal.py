@@ -1,0 +1,240 @@
+"""A cheap approximation to the posterior of the source, from which sources are proposed (A24).
+
+It holds the wave's shape fixed, and has two parts. In the *polarized* part the wave is one
+waveform of free amplitude, seen through an ellipse. In the *unpolarized* part, h+ and hx are
+unrelated sums of a few basis functions. Both are tempered, so that they are wider than the
+posterior. Neither needs to be right: what is drawn from them is weighed by the true density.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbhtool.arrays import phasor, squared
+from bbhtool.detectors import sky_grid
+from bbhtool.detectors.geometry import Direction
+from bbhtool.detectors.sky_grid import Pixels
+from bbhtool.detectors.skymap import pixel_area
+from bbhtool.gaussian import correlate
+from bbhtool.inference.likelihood import NetworkLikelihood
+from bbhtool.inference.sky import ellipses
+from bbhtool.models.source import COS_INCLINATION, DEC, DEPOLARIZATION, PSI, RA, SourcePrior
+from bbhtool.probability import bulk, choose, ln_normal, ln_sum, resample
+from bbhtool.series import Array
+
+POLARIZED, UNPOLARIZED = range(2)
+TEMPERATURES = (1.2, 1.5)
+# How many pixels are split in each round, and the share of the probability at which to stop.
+ROUGH, FINE = (80, 0.08), (200, 0.008)
+MOST_FUNCTIONS = 8
+OVERSAMPLING = 8  # of the highest frequency, for cubic interpolation in time
+NARROW = 0.2  # a bandwidth over the mean frequency
+
+
+@dataclass(frozen=True)
+class Response:
+    """How the detectors see one waveform, or two."""
+
+    gains: Array  # (detector, waveform)
+    delays: Array  # (detector): seconds after the waveforms' own time
+
+
+class SourceProposal:
+    """For a wave that was fitted through `response`.
+
+    `waveform` is that fit, and Σ row row† over `functions` is the covariance of its prior. Another
+    direction has other delays, and so moves the wave's time by `time_shifts`.
+    """
+
+    def __init__(
+        self,
+        prior: SourcePrior,
+        data: NetworkLikelihood,
+        waveform: Array,
+        functions: Array,
+        response: Response,
+        resolution: tuple[int, float] = ROUGH,
+        temperatures: tuple[float, float] = TEMPERATURES,
+    ) -> None:
+        self.prior, self.response, self.temperatures = prior, response, temperatures
+        gains = squared(response.gains).sum(axis=-1)
+        weights = (gains + 1e-3 * gains.max()) @ data.inverse_psd
+        squared_snr = float(squared(waveform) @ weights) + 1e-30
+        others, variances = _principal(functions, weights)
+        rows = np.vstack([waveform / np.sqrt(squared_snr), others]).astype(data.overwhitened.dtype)
+        self.variances = np.append(squared_snr / 2 + 10, variances)
+        self.norms = (data.inverse_psd @ squared(rows).T).astype(float)  # (detector, function)
+        spread = squared(rows[0]) * data.inverse_psd
+        self._correlate(data, rows, bulk(data.frequencies, spread.sum(axis=0), 1e-3)[1])
+        self.precisions = self._timing_precisions(
+            data.frequencies, gains[:, None] * spread + 1e-300
+        )
+        self.pixels = self._tabulate(resolution)
+        self.ln_evidences = ln_sum(self._ln_masses(self.pixels), 0)
+
+    def time_shifts(self, sources: Array) -> Array:
+        """Seconds by which the wave must move to keep its best-measured arrival time."""
+        return self._shifts(self.prior.delays(sources[:, RA], sources[:, DEC]))
+
+    def ln_densities(self, sources: Array) -> Array:
+        """Of each part (source, 2), in every column but the depolarization."""
+        _, n, q, unpolarized = self._statistics(sources[:, RA], sources[:, DEC])
+        stokes = ellipses.stokes_of(sources[:, COS_INCLINATION], sources[:, PSI])
+        h_h = n[0] * (1 + 1e-5) + 1e-12 + (n[1:] * stokes).sum(axis=0)
+        polarized = (q[0] + (q[1:] * stokes).sum(axis=0)) / h_h
+        ln_prior = self.prior.ln_density(sources) - ln_normal(sources[:, DEPOLARIZATION])
+        return np.column_stack([polarized, unpolarized]) + ln_prior[:, None] - self.ln_evidences
+
+    def draw(
+        self, parts: Array, rng: np.random.Generator, toward: Direction | None = None
+    ) -> Array:
+        """A source from each of these parts, or from its slice at the direction `toward`."""
+        rows, ln_masses = np.zeros(len(parts), int), self._ln_masses(self.pixels)
+        for part in POLARIZED, UNPOLARIZED:
+            if (own := parts == part).any():
+                rows[own] = resample(ln_masses[:, part], int(own.sum()), rng)
+        ra, dec = self.pixels.ra[rows], self.pixels.dec[rows]
+        if toward is not None:
+            ra, dec = np.full(len(rows), toward.ra), np.full(len(rows), toward.dec)
+        points = self._ellipses(ra, dec, rng)[0]
+        ln_weights = points.ln_weights + points.ln_likelihood * (parts == POLARIZED)[:, None]
+        return self._sources(ra, dec, points, choose(ln_weights, rng))
+
+    def best(self, part: int = POLARIZED) -> Array:
+        """The source (1, 5) at this part's peak."""
+        row = self.pixels.values[:, part : part + 1].argmax(axis=0)
+        ra, dec = self.pixels.ra[row], self.pixels.dec[row]
+        points = self._ellipses(ra, dec)[0]
+        return self._sources(ra, dec, points, (points.ln_weights + points.ln_likelihood).argmax(-1))
+
+    def response_to(self, source: Array, part: int = POLARIZED) -> Response:
+        """To one source (1, 5), with the delays that keep the wave's time as it is."""
+        ra, dec = source[:, RA], source[:, DEC]
+        delays = self.prior.delays(ra, dec)
+        polarized = self.prior.gains(source).T
+        gains = polarized if part == POLARIZED else self.prior.patterns(ra, dec)[0]
+        return Response(gains / (np.linalg.norm(gains) + 1e-30), delays[0] + self._shifts(delays))
+
+    def ln_likelihood(self, response: Response, part: int) -> float:
+        """That of one part at this response, tempered as `ln_evidences` is."""
+        d_h, h_h = self._at(response.delays[None])
+        if part == UNPOLARIZED:
+            return float(self._unpolarized(response.gains.real[None], d_h, h_h)[0])
+        gains = response.gains[:, 0]
+        norm = squared(gains) @ (h_h[0, :, 0] + self.norms[:, 0] / self.variances[0])
+        return float(squared(gains.conj() @ d_h[0, :, 0]) / (2 * norm * self.temperatures[part]))
+
+    def _correlate(self, data: NetworkLikelihood, rows: Array, top: float) -> None:
+        """Tabulate (d|h) and (h|h) (detector, lag, function) around the response's delays."""
+        network, delays = self.prior.network, self.response.delays
+        reach = (network.light_times.max() if network else 0) + np.ptp(delays) + 1 / top
+        self.lags = np.linspace(-reach, reach, int(2 * reach * OVERSAMPLING * top) + 4)
+        advances = phasor(np.outer(data.frequencies, -2 * np.pi * self.lags))
+        conjugates = rows.conj() * data.shifts(-delays)[:, None]
+        self.d_h = ((conjugates * data.overwhitened[:, None]) @ advances).swapaxes(1, 2).copy()
+        self.h_h = np.repeat(self.norms[:, None], len(self.lags), axis=1)
+        for row in np.unique(data.owners):
+            products = conjugates[row] * data.marginalised[data.owners == row, None]
+            imitated = (products.reshape(-1, len(advances)) @ advances).reshape(
+                -1, len(rows), len(self.lags)
+            )
+            self.h_h[row] -= squared(imitated).sum(axis=0).T
+
+    def _timing_precisions(self, frequencies: Array, spread: Array) -> Array:
+        """Of each detector's arrival time, in 1/s²."""
+        middle = spread @ frequencies / spread.sum(axis=-1)
+        timing = (spread * (frequencies - middle[:, None]) ** 2).sum(axis=-1)
+        # Aligned detectors tie their phases together, so a narrow band makes fringes on the sky.
+        by_phase = spread.sum(axis=-1) * middle**2
+        timing = np.maximum(timing, by_phase * np.minimum(NARROW**2 * by_phase / timing, 1))
+        unglitched = self.h_h[:, len(self.lags) // 2, 0] / (self.norms[:, 0] + 1e-30)
+        return 2 * self.variances[0] * (2 * np.pi) ** 2 * timing * (unglitched.clip(0) + 1e-3)
+
+    def _shifts(self, delays: Array) -> Array:
+        return (self.response.delays - delays) @ (self.precisions / self.precisions.sum())
+
+    def _at(self, delays: Array) -> tuple[Array, Array]:
+        """(d|h) and (h|h) (direction, detector, function), by cubic interpolation."""
+        position = (delays - self.response.delays - self.lags[0]) / (self.lags[1] - self.lags[0])
+        index = np.clip(position.astype(int), 1, len(self.lags) - 3)
+        x = np.clip(position - index, -1, 2)[..., None].astype(self.d_h.real.dtype)
+        index = index + len(self.lags) * np.arange(len(self.norms))
+        d_h, h_h = (series.reshape(-1, series.shape[-1]) for series in (self.d_h, self.h_h))
+        outer, inner = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
+        weights = outer * (2 - x), inner * (x - 1), -inner * x, outer * (x + 1)
+        interpolated = sum(d_h[index + tap] * weight for tap, weight in enumerate(weights, -1))
+        return np.asarray(interpolated), (h_h[index] * (1 - x) + h_h[index + 1] * x).clip(0)
+
+    def _statistics(self, ra: Array, dec: Array) -> tuple[Array, Array, Array, Array]:
+        """The patterns, the polarized part's n and q, and the unpolarized part's ln L."""
+        patterns, delays = self.prior.patterns(ra, dec), self.prior.delays(ra, dec)
+        d_h, h_h = self._at(delays + self._shifts(delays)[:, None])
+        seen = patterns * np.sqrt(h_h[..., :1] + self.norms[:, :1] / self.variances[0])
+        projected = patterns.swapaxes(1, 2) @ d_h[..., :1]
+        q = ellipses.stokes_form(projected[:, 0], projected[:, 1]) / (2 * self.temperatures[0])
+        n = ellipses.stokes_form(seen[..., 0], seen[..., 1])
+        return patterns, n, q, self._unpolarized(patterns, d_h, h_h)
+
+    def _unpolarized(self, patterns: Array, d_h: Array, h_h: Array) -> Array:
+        """Each basis function is solved on its own, as a problem in two amplitudes."""
+        plus, cross = patterns[..., :1], patterns[..., 1:]
+        ridge = (plus**2 + cross**2)[..., 0] @ self.norms[:, 1:] / self.variances[1:] + 1e-30
+        d_h, h_h = d_h[..., 1:], h_h[..., 1:]
+        first, second = ((pattern * d_h).sum(axis=1) for pattern in (plus, cross))
+        a, b, c = ((product * h_h).sum(axis=1) for product in (plus**2, plus * cross, cross**2))
+        a, c = a + ridge, c + ridge
+        rest = c - b * b / a
+        fit = squared(first) / a + squared(second - b / a * first) / rest
+        return (fit / 2 - np.log(a * rest / ridge**2)).sum(axis=-1) / self.temperatures[1]
+
+    def _ellipses(
+        self, ra: Array, dec: Array, rng: np.random.Generator | None = None
+    ) -> tuple[ellipses.Quadrature, Array]:
+        patterns, n, q, unpolarized = self._statistics(ra, dec)
+        seen = patterns * np.sqrt(self.prior.sensitivities)[:, None]
+        reach = ellipses.stokes_form(seen[..., 0], seen[..., 1])
+        return ellipses.quadrature(self.prior, n, q, reach, rng), unpolarized
+
+    def _evaluate(self, ra: Array, dec: Array) -> Array:
+        """Each part's ln density (direction, 2), over that of a uniform sky."""
+        points, unpolarized = self._ellipses(ra, dec)
+        polarized = ln_sum(points.ln_weights + points.ln_likelihood, -1)
+        values = np.column_stack([polarized, ln_sum(points.ln_weights, -1) + unpolarized])
+        return values - np.log(self.prior.mean_volume)
+
+    def _tabulate(self, resolution: tuple[int, float]) -> Pixels:
+        network, known = self.prior.network, self.prior.direction
+        if known or network is None:
+            ra, dec = (np.array([angle]) for angle in (known.ra, known.dec))  # type: ignore[union-attr]
+            return Pixels(np.zeros(1, int), np.zeros(1, int), ra, dec, self._evaluate(ra, dec))
+        pairs = np.outer(self.precisions, self.precisions) / np.add.outer(
+            self.precisions, self.precisions
+        )
+        # The root of the fall in ln L per radian, across the ring of the best-timed pair.
+        sharpness = float((network.light_times * np.sqrt(pairs / 2)).max())
+        # A ring is hard to miss, but three sites leave only small islands.
+        pixels = sky_grid.tile(
+            self._evaluate, 4 if len(pairs) > 2 and self.variances[0] > 35 else 3
+        )
+        pixels = sky_grid.refine(pixels, self._evaluate, *resolution, sharpness, POLARIZED)
+        count, share = resolution
+        return sky_grid.refine(pixels, self._evaluate, count, 2 * share, sharpness, UNPOLARIZED)
+
+    def _ln_masses(self, pixels: Pixels) -> Array:
+        if self.prior.direction:
+            return pixels.values
+        return pixels.values + np.log(pixel_area(pixels.levels) / (4 * np.pi))[:, None]
+
+    @staticmethod
+    def _sources(ra: Array, dec: Array, points: ellipses.Quadrature, chosen: Array) -> Array:
+        rows = np.arange(len(ra))
+        psi = ellipses.psi_of(points.stokes[:, rows, chosen])
+        return np.column_stack([ra, dec, points.cos_inclination[rows, chosen], psi, 0 * ra])
+
+
+def _principal(rows: Array, weights: Array) -> tuple[Array, Array]:
+    """The leading unit functions of the covariance Σ row row†, and their variances."""
+    strengths, directions = np.linalg.eigh(correlate(rows, rows * weights).astype(complex))
+    count = int(np.clip((strengths > 0.5).sum(), 1, MOST_FUNCTIONS))
+    strengths = np.maximum(strengths[::-1][:count], 1e-12)
+    return (directions[:, ::-1][:, :count].T / np.sqrt(strengths)[:, None]) @ rows, strengths

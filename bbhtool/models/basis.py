@@ -1,0 +1,159 @@
+"""From states to the basis functions whose amplitudes are integrated out.
+
+Detector d holds Σ_c a_c gains[d, c] functions[columns[c]](f) exp(−2πif delays[d]). The amplitudes
+a_c are independent, with unit variance in the real and in the imaginary part.
+
+Each wavelet has a halo, for the detail that is too faint to earn a wavelet of its own: the same
+track under a wider envelope, times a few cosines. Without it a sparse prior would give no variance
+to what it cannot detect, such as the long, faint inspiral that leads up to a merger.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbhtool.arrays import squared
+from bbhtool.models import source, wavelets
+from bbhtool.models.chirp import harmonics, population
+from bbhtool.models.nodes import Nodes, cosines_of
+from bbhtool.models.source import COS_INCLINATION, DEC, PSI, RA, SourcePrior
+from bbhtool.models.state import EMPTY, WAVE, States
+from bbhtool.models.wavelets import CHIRP, FREQUENCY, HALO, TIME, VARIANCE, WIDTH
+from bbhtool.series import Array
+
+HALO_WIDENING = 1.7
+HALO_SHARES = 0.8 ** np.arange(5) / (0.8 ** np.arange(5)).sum()  # of its variance, by cosine
+TYPICAL_HALO, HALO_SCATTER = 4.0, 1.0  # SNR² in each quadrature, which is log-normal
+FUNCTIONS = 1 + len(HALO_SHARES)  # of one wavelet
+
+
+@dataclass(frozen=True)
+class Basis:
+    functions: Array  # (state, function, node)
+    columns: Array  # (column): a function has two if it has two polarizations
+    gains: Array  # (state, detector, column)
+    polarizations: Array  # (state, 2, column): h+ and hx, which are zero for a glitch
+    patterns: Array  # (state, detector, 2)
+    delays: Array  # (state, detector)
+
+
+def basis_of(
+    states: States, nodes: Nodes, prior: SourcePrior, cosines: int, higher: bool = True
+) -> Basis:
+    """`cosines` and `higher` are as in `Harmonics.terms`. States must be `packed`."""
+    ra, dec = states.sources[:, RA], states.sources[:, DEC]
+    patterns, delays = prior.patterns(ra, dec), prior.delays(ra, dec)
+    parts = [_chirp(states, nodes, patterns, cosines, higher)] if states.has_chirp else []
+    if states.owners.size:
+        parts.append(_wavelets(states, nodes, patterns, delays))
+    functions, columns, gains, polarizations = zip(*parts, strict=True)
+    firsts = np.cumsum([0] + [part.shape[1] for part in functions])
+    return Basis(
+        np.concatenate(functions, axis=1) if len(parts) > 1 else functions[0],
+        np.concatenate([own + first for own, first in zip(columns, firsts, strict=False)]),
+        np.concatenate(gains, axis=-1),
+        np.concatenate(polarizations, axis=-1),
+        patterns,
+        delays,
+    )
+
+
+def is_resolved(states: States, nodes: Nodes) -> Array:
+    """Whether the middle of each of a state's wavelets lies inside the nodes' window."""
+    frequency, times = (
+        np.exp(states.wavelets[..., FREQUENCY].clip(max=30)),
+        states.wavelets[..., TIME],
+    )
+    length = 1 / (2 * np.pi * frequency * np.exp(states.wavelets[..., WIDTH].clip(-9, 9)) + 1e-30)
+    earliest, latest = (
+        np.interp(frequency, nodes.frequencies, own) for own in (nodes.earliest, nodes.latest)
+    )
+    inside = (times - 2 * length > earliest) & (times + 2 * length < latest)
+    inside &= (frequency > nodes.frequencies[0]) & (frequency < nodes.frequencies[-1])
+    return (inside | (states.owners == EMPTY)).all(axis=-1)
+
+
+def wavelet_variances(parameters: Array) -> Array:
+    """The SNR² in each quadrature (..., function) of wavelets (..., 7) and their halos."""
+    width = np.exp(parameters[..., WIDTH])
+    # A long or broad track leaves more behind. A wavelet's own loudness hardly matters.
+    extent = np.hypot(1, parameters[..., CHIRP] * width**2) ** 0.4 * np.minimum(width / 0.3, 1.3)
+    halo = TYPICAL_HALO * extent * np.exp(HALO_SCATTER * parameters[..., HALO])
+    return np.concatenate(
+        [np.exp(parameters[..., VARIANCE, None]), halo[..., None] * HALO_SHARES], -1
+    )
+
+
+def wavelet_functions(
+    parameters: Array, nodes: Nodes, colours: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The real envelopes (..., function, node) of wavelets (..., 7), and their exp(−iΨ).
+
+    They are multiplied by `colours`, and `weights` are those of the SNR² that they lie in.
+    """
+    offset, phasors = wavelets.offsets_and_phasors(parameters, nodes.frequencies)
+    single = parameters[..., None, :].astype(np.float32)
+    kept = nodes.inside(single[..., TIME] + wavelets.lag(single, offset)) * colours
+    envelopes = np.empty((*offset.shape[:-1], FUNCTIONS, offset.shape[-1]), np.float32)
+    envelopes[..., 0, :] = wavelets.envelope(parameters, offset) * kept
+    envelopes[..., 1:, :] = halo_envelopes(parameters, offset, kept, weights)
+    return envelopes, phasors
+
+
+def halo_envelopes(parameters: Array, offset: Array, colours: Array, weights: Array) -> Array:
+    """The real envelopes (..., cosine, frequency) of the halos alone."""
+    halo = wavelets.envelope(parameters, offset, HALO_WIDENING) * colours
+    return cosines_of(halo, weights, len(HALO_SHARES)) * halo[..., None, :]
+
+
+def _chirp(
+    states: States, nodes: Nodes, patterns: Array, cosines: int, higher: bool
+) -> tuple[Array, Array, Array, Array]:
+    terms = list(harmonics.Harmonics(states.chirps, nodes).terms(cosines, higher))
+    functions = np.concatenate([term.functions for term in terms], axis=1)
+    sizes = np.sqrt(np.concatenate([term.variances for term in terms], axis=1))
+    axes = harmonics.axes([term.harmonic for term in terms], states.sources[:, COS_INCLINATION])
+    polarizations = source.ellipse(*axes, states.sources[:, PSI, None])
+    polarizations = np.repeat(polarizations, [term.variances.shape[1] for term in terms], axis=-1)
+    polarizations *= sizes[:, None]
+    norms = (squared(functions) @ nodes.inverse_psd.T).swapaxes(1, 2)
+    total = (squared(patterns @ polarizations) * norms).sum(axis=(1, 2))
+    polarizations *= np.sqrt(population.variance(states.chirps) / (total + 1e-30))[:, None, None]
+    return functions, np.arange(functions.shape[1]), patterns @ polarizations, polarizations
+
+
+def _wavelets(
+    states: States, nodes: Nodes, patterns: Array, delays: Array
+) -> tuple[Array, Array, Array, Array]:
+    count, detectors = delays.shape
+    owners, parameters = states.owners, states.wavelets.copy()
+    own_detector = owners[:, None] == np.arange(detectors)[:, None]  # (state, detector, slot)
+    # Every function is delayed with the wave, so a glitch's is first advanced by as much.
+    parameters[..., TIME] -= (own_detector * delays[..., None]).sum(axis=1)
+    rows = np.where(owners < 0, 0, owners + 1)
+    colours = np.vstack([np.ones(len(nodes.frequencies), np.float32), nodes.colours])
+    weights = np.vstack([nodes.smooth_weights, nodes.inverse_psd]).astype(np.float32)
+    envelopes, phasors = wavelet_functions(parameters, nodes, colours[rows], weights[rows])
+    functions = (envelopes * phasors[..., None, :]).reshape(count, -1, len(nodes.frequencies))
+    norms = ((envelopes * envelopes).reshape(functions.shape) @ nodes.inverse_psd.T).swapaxes(1, 2)
+
+    major, minor = source.axes(states.sources[:, COS_INCLINATION, None])
+    psi, wave = states.sources[:, PSI, None], np.repeat(owners == WAVE, FUNCTIONS, axis=-1)[:, None]
+    # One detector cannot tell the second polarization from more of the first.
+    second_size = np.sqrt(source.second_variance(states.sources))[:, None, None] * (detectors > 1)
+    first = source.ellipse(major, minor, psi) * wave
+    second = source.ellipse(minor, -major, psi) * wave * second_size
+    gains = patterns @ first + np.repeat(own_detector, FUNCTIONS, axis=-1)
+    total = ((squared(gains) + squared(patterns @ second)) * norms).sum(axis=1)
+    variances = wavelet_variances(parameters) * (owners != EMPTY)[..., None]
+    sizes = np.sqrt(variances.reshape(count, -1) / (total + 1e-12 * nodes.inverse_psd.max()))[
+        :, None
+    ]
+    twice = np.flatnonzero(second.any(axis=(0, 1)))
+    second = (second * sizes)[..., twice]
+    return (
+        functions,
+        np.append(np.arange(functions.shape[1]), twice),
+        np.concatenate([gains * sizes, patterns @ second], axis=-1),
+        np.concatenate([first * sizes, second], axis=-1),
+    )

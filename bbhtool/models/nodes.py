@@ -1,0 +1,37 @@
+"""The frequencies on which basis functions are evaluated, and what is known of the noise there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbhtool.series import Array
+
+RAMP = 0.15  # of the window's length, over which a track fades out at its edge
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Frequencies in any spacing. They resolve the times from `earliest` to `latest` alone."""
+
+    frequencies: Array  # (node), in Hz
+    inverse_psd: Array  # (detector, node), summed over each node's share of the band
+    colours: Array  # (detector, node): the noise floors, which multiply a glitch's wavelets
+    earliest: Array  # (node), in seconds
+    latest: Array
+    smooth_weights: Array  # (node): the network's `inverse_psd` without its lines
+    data_start: float  # seconds: a longer chirp is faded in from here
+
+    def inside(self, times: Array) -> Array:
+        """One for a track that passes each node at `times` (..., node) inside the window, or 0."""
+        earliest, latest = self.earliest.astype(np.float32), self.latest.astype(np.float32)
+        room = np.minimum(times - earliest, latest - times)
+        room *= 1 / (RAMP * (latest - earliest))
+        return room.clip(0, 1, out=room)
+
+
+def cosines_of(modulus: Array, weights: Array, count: int) -> Array:
+    """cos(nπx) (..., n, node) for n from 1, where x is a function's share of SNR² below a node."""
+    spread = modulus * modulus * weights.astype(np.float32)
+    held = np.cumsum(spread, axis=-1)
+    angle = (held - spread / 2) / (held[..., -1:] + 1e-30) * np.pi
+    return np.cos(np.arange(1, count + 1, dtype=np.float32)[:, None] * angle[..., None, :])
