@@ -90,13 +90,13 @@ def refine(
     Over θ radians the ln density may fall by (`sharpness` θ)², so a large pixel's centre can miss a
     ring that runs through it, and it gets the benefit of that doubt. `column` holds the density.
     """
-    for round_ in range(MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         areas, ln_density = pixel_area(pixels.levels), pixels.values[:, column]
         drop = ln_density.max() - ln_density
         doubt = np.sqrt(areas) * (sharpness / 2 + FRINGES)
         hopes = np.log(areas) - np.maximum(np.sqrt(drop) - doubt, 0) ** 2
         hopes[pixels.levels >= FINEST_LEVEL] = -np.inf
-        if round_ and hopes.max() < np.log(largest_share * areas @ np.exp(-drop)):
+        if hopes.max() < np.log(largest_share * areas @ np.exp(-drop)):
             break
         order = np.argsort(1e-6 * drop - hopes, kind="stable")
         split, kept = order[:count], order[count:]

@@ -14,14 +14,14 @@ import numpy as np
 from bbhtool import gaussian
 from bbhtool.inference.heterodyne import Heterodyne
 from bbhtool.models import basis
-from bbhtool.models.basis import Basis
+from bbhtool.models.basis import Basis, Truncation
 from bbhtool.models.chirp import population
 from bbhtool.models.prior import Prior
 from bbhtool.models.state import Hypothesis, States
 from bbhtool.probability import complex_normal
 from bbhtool.series import Array
 
-VALUES_AT_ONCE = 600_000  # of basis functions, which should fit in the processor's cache
+VALUES_AT_ONCE = 400_000  # of basis functions, which should fit in the processor's cache
 CHIRP_FUNCTIONS = 24  # besides the modulations of the (2,2) mode
 
 
@@ -45,7 +45,7 @@ class Density:
     prior: Prior
     hypothesis: Hypothesis
     heterodyne: Heterodyne
-    cosines: int
+    truncation: Truncation
     fixed: Sequence[Array] = ()
     ln_fixed: float = 0.0
 
@@ -69,7 +69,7 @@ class Density:
     def basis(self, states: States, higher_modes: bool = True) -> Basis:
         sources = self.prior.source(self.hypothesis)
         return basis.basis_of(
-            states.packed(), self.heterodyne.nodes, sources, self.cosines, higher_modes
+            states.packed(), self.heterodyne.nodes, sources, self.truncation, higher_modes
         )
 
     def waves(self, states: States, draws: int, rng: np.random.Generator) -> Waves:
@@ -102,7 +102,8 @@ class Density:
 
     def functions(self, states: States) -> Array:
         """About how many basis functions each state has."""
-        return basis.FUNCTIONS * states.counts + (CHIRP_FUNCTIONS + self.cosines) * states.has_chirp
+        chirp = (CHIRP_FUNCTIONS + self.truncation.modulations) * states.has_chirp
+        return chirp + (1 + self.truncation.halo) * states.counts
 
     def _batches(self, states: States) -> Iterator[Array]:
         """Rows of states of a like size, since each batch is padded to its largest."""

@@ -10,6 +10,7 @@ from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.peaks.pursuit import Pursuit, WaveletFit
 from bbhtool.models import basis, wavelets
 from bbhtool.models.glitch import GlitchPrior, NoiseFloor
+from bbhtool.models.nodes import Nodes
 from bbhtool.models.reconstruction import Glitch
 from bbhtool.models.wavelets import TIME, VARIANCE
 from bbhtool.series import Array
@@ -76,11 +77,13 @@ class GlitchFitter:
     def _halos(self, row: int, fitted: Array, frequencies: Array) -> tuple[Array, Array]:
         """The halos' functions and variances, for the loudest of these wavelets."""
         own = wavelets.with_halos(fitted[np.argsort(-fitted[:, VARIANCE])[:MOST_HALOS]])
-        weights = np.interp(frequencies, self.data.frequencies, self.data.inverse_psd[row], 0, 0)
-        offset, phasors = wavelets.offsets_and_phasors(own, frequencies)
-        colour = self.floors[row](frequencies)
-        functions = basis.halo_envelopes(own, offset, colour, weights) * phasors[:, None]
-        return functions.reshape(-1, len(frequencies)), basis.wavelet_variances(own)[:, 1:].ravel()
+        weights = [np.interp(frequencies, self.data.frequencies, self.data.inverse_psd[row], 0, 0)]
+        always = np.full(len(frequencies), 1e3 * self.region.stretch)
+        colours = self.floors[row](frequencies)[None]
+        nodes = Nodes(frequencies, np.array(weights, np.float32), colours, -always, always, always, -np.inf)
+        functions, variances = basis.glitch_functions(own, nodes, 0)
+        in_halo = np.arange(len(variances)) % (1 + basis.FEWEST_COSINES) > 0
+        return functions[in_halo], variances[in_halo]
 
     def near(self, fit: WaveletFit) -> Array:
         """Which of these wavelets could be mistaken for a part of the wave."""

@@ -15,16 +15,33 @@ import numpy as np
 from bbhtool.arrays import squared
 from bbhtool.models import source, wavelets
 from bbhtool.models.chirp import harmonics, population
+from bbhtool.models.cluster import TYPICAL_WIDTH
 from bbhtool.models.nodes import Nodes, cosines_of
 from bbhtool.models.source import COS_INCLINATION, DEC, PSI, RA, SourcePrior
 from bbhtool.models.state import EMPTY, WAVE, States
 from bbhtool.models.wavelets import CHIRP, FREQUENCY, HALO, TIME, VARIANCE, WIDTH
 from bbhtool.series import Array
 
-HALO_WIDENING = 1.7
-HALO_SHARES = 0.8 ** np.arange(5) / (0.8 ** np.arange(5)).sum()  # of its variance, by cosine
-TYPICAL_HALO, HALO_SCATTER = 4.0, 1.0  # SNR² in each quadrature, which is log-normal
-FUNCTIONS = 1 + len(HALO_SHARES)  # of one wavelet
+import os
+_E = lambda k, d: float(os.environ.get(k, d))
+HALO_WIDENING = _E("HW", 1.7)
+TYPICAL_HALO, HALO_SCATTER = _E("HV", 1.0), _E("HS", 0.8)  # SNR² in each quadrature of the first cosine: log-normal
+FEWEST_COSINES, MOST_COSINES = 5, int(_E("HN", 24))
+HC, H0, H1 = _E("HC", 1.0), _E("H0", 3.5), _E("H1", 1.0)
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """How many terms are kept of the two series whose variances fall without end."""
+
+    modulations: int = harmonics.FEWEST_COSINES  # of a chirp's (2,2) mode
+    halo: int = FEWEST_COSINES
+
+    @classmethod
+    def of(cls, snr: float, known: Array) -> "Truncation":
+        """For a wave of this SNR, and wavelets like these."""
+        halo = np.clip(1.5 * halo_lengths(known).max(initial=0), FEWEST_COSINES, MOST_COSINES)
+        return cls(harmonics.cosines_for(snr), int(halo))
 
 
 @dataclass(frozen=True)
@@ -38,14 +55,14 @@ class Basis:
 
 
 def basis_of(
-    states: States, nodes: Nodes, prior: SourcePrior, cosines: int, higher: bool = True
+    states: States, nodes: Nodes, prior: SourcePrior, kept: Truncation, higher: bool = True
 ) -> Basis:
-    """`cosines` and `higher` are as in `Harmonics.terms`. States must be `packed`."""
+    """`higher` is as in `Harmonics.terms`. States must be `packed`."""
     ra, dec = states.sources[:, RA], states.sources[:, DEC]
     patterns, delays = prior.patterns(ra, dec), prior.delays(ra, dec)
-    parts = [_chirp(states, nodes, patterns, cosines, higher)] if states.has_chirp else []
+    parts = [_chirp(states, nodes, patterns, kept.modulations, higher)] if states.has_chirp else []
     if states.owners.size:
-        parts.append(_wavelets(states, nodes, patterns, delays))
+        parts.append(_wavelets(states, nodes, patterns, delays, kept.halo))
     functions, columns, gains, polarizations = zip(*parts, strict=True)
     firsts = np.cumsum([0] + [part.shape[1] for part in functions])
     return Basis(
@@ -73,37 +90,48 @@ def is_resolved(states: States, nodes: Nodes) -> Array:
     return (inside | (states.owners == EMPTY)).all(axis=-1)
 
 
-def wavelet_variances(parameters: Array) -> Array:
-    """The SNR² in each quadrature (..., function) of wavelets (..., 7) and their halos."""
-    width = np.exp(parameters[..., WIDTH])
-    # A long or broad track leaves more behind. A wavelet's own loudness hardly matters.
-    extent = np.hypot(1, parameters[..., CHIRP] * width**2) ** 0.4 * np.minimum(width / 0.3, 1.3)
-    halo = TYPICAL_HALO * extent * np.exp(HALO_SCATTER * parameters[..., HALO])
-    return np.concatenate(
-        [np.exp(parameters[..., VARIANCE, None]), halo[..., None] * HALO_SHARES], -1
-    )
+def halo_lengths(parameters: Array) -> Array:
+    """The number of cosines over which a halo's variance falls by e. A long track has more."""
+    stretch = np.abs(parameters[..., CHIRP]) * np.exp(2 * parameters[..., WIDTH])
+    return H0 + H1 * np.minimum(stretch, 40)
+
+
+def wavelet_variances(parameters: Array, cosines: int) -> Array:
+    """The SNR² in each quadrature (..., 1 + cosines) of wavelets (..., 7) and their halos."""
+    level = TYPICAL_HALO * np.exp(HALO_SCATTER * parameters[..., HALO, None])
+    level *= np.minimum(np.exp(parameters[..., WIDTH, None]) / TYPICAL_WIDTH, 1.3)
+    halo = level * np.exp(-np.arange(cosines) / halo_lengths(parameters)[..., None])
+    return np.concatenate([np.exp(parameters[..., VARIANCE, None]), halo], axis=-1)
 
 
 def wavelet_functions(
-    parameters: Array, nodes: Nodes, colours: Array, weights: Array
+    parameters: Array, nodes: Nodes, colours: Array, weights: Array, cosines: int
 ) -> tuple[Array, Array]:
-    """The real envelopes (..., function, node) of wavelets (..., 7), and their exp(−iΨ).
+    """The real envelopes (..., 1 + cosines, node) of wavelets (..., 7), and their exp(−iΨ).
 
-    They are multiplied by `colours`, and `weights` are those of the SNR² that they lie in.
+    They are multiplied by `colours`, and `weights` are the inverse PSD that they are seen in.
     """
-    offset, phasors = wavelets.offsets_and_phasors(parameters, nodes.frequencies)
+    frequencies = nodes.frequencies.astype(np.float32)
+    offset, phasors = wavelets.offsets_and_phasors(parameters, frequencies)
     single = parameters[..., None, :].astype(np.float32)
-    kept = nodes.inside(single[..., TIME] + wavelets.lag(single, offset)) * colours
-    envelopes = np.empty((*offset.shape[:-1], FUNCTIONS, offset.shape[-1]), np.float32)
+    lag = wavelets.lag(single, offset)
+    kept = nodes.inside(single[..., TIME] + lag) * colours
+    envelopes = np.empty((*offset.shape[:-1], 1 + cosines, offset.shape[-1]), np.float32)
     envelopes[..., 0, :] = wavelets.envelope(parameters, offset) * kept
-    envelopes[..., 1:, :] = halo_envelopes(parameters, offset, kept, weights)
+    halo = wavelets.envelope(parameters, offset, HALO_WIDENING) * kept
+    # The cosines are densest where the track has run far, since that is where it is least sure.
+    steps = np.gradient(frequencies) / frequencies
+    cells = 1 + HC * np.exp(single[..., WIDTH]) * frequencies * np.abs(lag).clip(max=nodes.latest - nodes.earliest).astype(np.float32)
+    density = halo * np.sqrt(weights * steps) * cells
+    np.multiply(cosines_of(density, cosines), halo[..., None, :], out=envelopes[..., 1:, :])
     return envelopes, phasors
 
 
-def halo_envelopes(parameters: Array, offset: Array, colours: Array, weights: Array) -> Array:
-    """The real envelopes (..., cosine, frequency) of the halos alone."""
-    halo = wavelets.envelope(parameters, offset, HALO_WIDENING) * colours
-    return cosines_of(halo, weights, len(HALO_SHARES)) * halo[..., None, :]
+def glitch_functions(parameters: Array, nodes: Nodes, row: int) -> tuple[Array, Array]:
+    """Those (function, node) of wavelets (wavelet, 7) in one detector, and their variances."""
+    envelopes, phasors = wavelet_functions(parameters, nodes, nodes.colours[row], nodes.inverse_psd[row], FEWEST_COSINES)
+    functions = (envelopes * phasors[:, None]).reshape(-1, len(nodes.frequencies))
+    return functions, wavelet_variances(parameters, FEWEST_COSINES).ravel()
 
 
 def _chirp(
@@ -123,7 +151,7 @@ def _chirp(
 
 
 def _wavelets(
-    states: States, nodes: Nodes, patterns: Array, delays: Array
+    states: States, nodes: Nodes, patterns: Array, delays: Array, cosines: int
 ) -> tuple[Array, Array, Array, Array]:
     count, detectors = delays.shape
     owners, parameters = states.owners, states.wavelets.copy()
@@ -133,19 +161,19 @@ def _wavelets(
     rows = np.where(owners < 0, 0, owners + 1)
     colours = np.vstack([np.ones(len(nodes.frequencies), np.float32), nodes.colours])
     weights = np.vstack([nodes.smooth_weights, nodes.inverse_psd]).astype(np.float32)
-    envelopes, phasors = wavelet_functions(parameters, nodes, colours[rows], weights[rows])
+    envelopes, phasors = wavelet_functions(parameters, nodes, colours[rows], weights[rows], cosines)
     functions = (envelopes * phasors[..., None, :]).reshape(count, -1, len(nodes.frequencies))
     norms = ((envelopes * envelopes).reshape(functions.shape) @ nodes.inverse_psd.T).swapaxes(1, 2)
 
     major, minor = source.axes(states.sources[:, COS_INCLINATION, None])
-    psi, wave = states.sources[:, PSI, None], np.repeat(owners == WAVE, FUNCTIONS, axis=-1)[:, None]
+    psi, wave = states.sources[:, PSI, None], np.repeat(owners == WAVE, 1 + cosines, axis=-1)[:, None]
     # One detector cannot tell the second polarization from more of the first.
     second_size = np.sqrt(source.second_variance(states.sources))[:, None, None] * (detectors > 1)
     first = source.ellipse(major, minor, psi) * wave
     second = source.ellipse(minor, -major, psi) * wave * second_size
-    gains = patterns @ first + np.repeat(own_detector, FUNCTIONS, axis=-1)
+    gains = patterns @ first + np.repeat(own_detector, 1 + cosines, axis=-1)
     total = ((squared(gains) + squared(patterns @ second)) * norms).sum(axis=1)
-    variances = wavelet_variances(parameters) * (owners != EMPTY)[..., None]
+    variances = wavelet_variances(parameters, cosines) * (owners != EMPTY)[..., None]
     sizes = np.sqrt(variances.reshape(count, -1) / (total + 1e-12 * nodes.inverse_psd.max()))[
         :, None
     ]

@@ -29,9 +29,8 @@ class Nodes:
         return room.clip(0, 1, out=room)
 
 
-def cosines_of(modulus: Array, weights: Array, count: int) -> Array:
-    """cos(nπx) (..., n, node) for n from 1, where x is a function's share of SNR² below a node."""
-    spread = modulus * modulus * weights.astype(np.float32)
-    held = np.cumsum(spread, axis=-1)
-    angle = (held - spread / 2) / (held[..., -1:] + 1e-30) * np.pi
+def cosines_of(density: Array, count: int) -> Array:
+    """cos(nπx) (..., n, node) for n from 1, where x is the share of `density` below a node."""
+    held = np.cumsum(density, axis=-1, dtype=np.float32)
+    angle = (held - density.astype(np.float32) / 2) / (held[..., -1:] + 1e-30) * np.pi
     return np.cos(np.arange(1, count + 1, dtype=np.float32)[:, None] * angle[..., None, :])

@@ -17,7 +17,8 @@ from bbhtool.inference.sampling.wavelet_proposal import Curvatures, WaveletPropo
 from bbhtool.inference.setting import Setting
 from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, SourceProposal
 from bbhtool.models import cluster, wavelets
-from bbhtool.models.chirp import harmonics, population, template
+from bbhtool.models.basis import Truncation
+from bbhtool.models.chirp import population, template
 from bbhtool.models.state import WAVE, Hypothesis
 from bbhtool.series import Array
 
@@ -123,7 +124,7 @@ def mode_in(
     window = Window.around(prior, chirp, arriving, snr)
     heterodyne = Heterodyne(data, setting.glitch.floors, window, loudest)
     nodes, fixed = heterodyne.nodes, [fit.wavelets for fit in candidate.glitches]
-    density = Density(prior, hypothesis, heterodyne, harmonics.cosines_for(snr), fixed, ln_fixed)
+    density = Density(prior, hypothesis, heterodyne, Truncation.of(snr, fitted), fixed, ln_fixed)
 
     weights, kernels, metric = nodes.inverse_psd.sum(axis=0), None, None
     if sources and source is not None:

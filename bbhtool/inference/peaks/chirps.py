@@ -39,6 +39,7 @@ LONG = 28.0  # under this the usual bank has holes at rare mass ratios and spins
 # that lies further behind has dropped the wavelets of a loud glitch.
 REGAINED, REGAINED_SHARE = 200.0, 0.1
 FEW = 4  # wavelets
+BINARY_SHARE = 0.75  # in the proposal: harmonics may call for an edge-on orbit, unknown to it
 UNUSUAL = 1.5  # standard deviations of tilt or modulation, on which a wrong template often leans
 
 
@@ -173,7 +174,7 @@ def fit_chirp(
     waveform = templates(best[None], heterodyne.nodes)
     waveform *= np.sqrt(3 * population.variance(best) / coherent.squared_snrs(waveform))
     sources = SourceProposal(
-        prior.source(Hypothesis.CHIRP), heterodyne.data, waveform[0], waveform, response
+        replace(prior.source(Hypothesis.CHIRP), binary_share=BINARY_SHARE), heterodyne.data, waveform[0], waveform, response
     )
     seen = (
         response.gains

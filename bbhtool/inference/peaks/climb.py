@@ -18,7 +18,7 @@ RATIOS = np.log([0.95, 0.7, 0.5, 0.36, 0.26, 0.19, 0.14, 0.1, 0.07, 0.05])
 SPINS = (-0.6, 0.0, 0.6)
 # How far one step, or one kernel of the proposal, may reach where the data says nothing. The
 # ridge is straight over this much. The last is in the region's time scales.
-REACH = np.array([0.25, 0.3, 0.25, 0.4])
+REACH = np.array([0.25, 0.24, 0.25, 0.4])
 NUDGE = 1e-5
 # A long chirp is followed back from its merger, over these seconds in turn. Its whole track has
 # many lesser peaks, on which only a part is in phase.
@@ -58,7 +58,7 @@ class Metric:
         interpolate = CubicSpline(self.knots, np.eye(len(self.knots)))
         self.spline = interpolate(frequencies.clip(*self.knots[[0, -1]])).T
         self.reach = REACH * [1, 1, 1, time_scale]
-        cosines = cosines_of(np.abs(waveform), coherent.total_inverse_psd, harmonics.FEWEST_COSINES)
+        cosines = cosines_of(squared(waveform) * coherent.total_inverse_psd, harmonics.FEWEST_COSINES)
         functions = np.vstack([np.ones(len(frequencies)), cosines, self.spline]) * waveform
         self._whole = coherent.gram(functions.astype(complex))
         self.gram = self._marginal(0.0)

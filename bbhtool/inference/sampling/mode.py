@@ -19,7 +19,7 @@ from bbhtool.inference.sampling import estimators
 from bbhtool.inference.sampling.moves import Moves, advance
 from bbhtool.inference.sampling.proposal import Proposal
 from bbhtool.inference.sampling.wavelet_proposal import Curvatures
-from bbhtool.inference.sky.proposal import FINE, Response, SourceProposal
+from bbhtool.inference.sky.proposal import Response, SourceProposal
 from bbhtool.models import basis
 from bbhtool.models.chirp import population, template
 from bbhtool.models.source import DEC, RA
@@ -65,9 +65,11 @@ class Mode:
     def sample(self, effort: float = 1.0) -> None:
         """Until the samples are enough, or this share of the usual effort is spent."""
         self.is_sampled, enough = True, ENOUGH * effort
-        if self.proposal.sources:
-            self._relocate()
         wavelets = len(self.proposal.wavelets.owners)
+        if self.proposal.sources and wavelets:
+            self._relocate()
+        elif self.proposal.sources:
+            self.proposal = replace(self.proposal, sources=self.proposal.sources.refined())
         for round_ in range(MOST_ROUNDS if wavelets < 3 else 0):
             before = self.effective_samples
             self._adapt()
@@ -80,6 +82,8 @@ class Mode:
                 and self.effective_samples + 1.5 * max(gain, before / round_) * rounds_left < enough
             ):
                 break
+        if self.proposal.sources and not wavelets:
+            self._relocate()
         self._run_chains(effort)
 
     def resampled(self, count: int, least: float = 0.0) -> States:
@@ -157,16 +161,11 @@ class Mode:
         waveform = (mixing * sizes).conj()[:, 0] @ strain * np.linalg.norm(gains)
         gains /= np.linalg.norm(gains)
         functions *= np.linalg.norm(own.patterns[0] @ own.polarizations[0], axis=0)[:, None]
-        nodes = density.heterodyne.nodes
         for row in np.unique(best.owners[best.owners > WAVE]):
             glitch = best.wavelets[best.owners == row]
-            envelopes, phasors = basis.wavelet_functions(
-                glitch, nodes, nodes.colours[row], nodes.inverse_psd[row]
-            )
-            shapes = (envelopes * phasors[:, None]).reshape(-1, len(nodes.frequencies))
-            data = data.marginalising(row, shapes, basis.wavelet_variances(glitch).ravel())[0]
+            data = data.marginalising(row, *basis.glitch_functions(glitch, density.heterodyne.nodes, row))[0]
         response = Response(gains, old.response.delays)
-        sources = SourceProposal(old.prior, data, waveform, functions, response, FINE)
+        sources = SourceProposal(old.prior, data, waveform, functions, response).refined()
         self.proposal = replace(self.proposal, sources=sources)
 
     def _run_chains(self, effort: float) -> None:

@@ -21,8 +21,7 @@ from bbhtool.probability import ln_normal, ln_sum, shares
 from bbhtool.series import Array
 
 KERNELS, LOCAL_KERNELS = 48, 8  # of chirps
-KERNEL_WIDTH = 0.85  # over that of the Fisher matrix
-HW=1.1
+KERNEL_WIDTH = 0.8  # over that of the Fisher matrix
 PRIOR_SAMPLES = 8  # what a proposal is worth against the samples to which it adapts
 
 
@@ -116,7 +115,7 @@ def _adapted_kernels(old: Kernels, chirps: Array, trust: float, metric: Metric) 
     slide = (middle - centres[wide])[:, TILT:, None]
     follow = np.linalg.solve(precisions[wide, :TILT, :TILT], precisions[wide, :TILT, TILT:] @ slide)
     centres[wide] += np.concatenate([-follow, slide], axis=1)[..., 0]
-    precisions[wide, TILT:, TILT:] += np.diag(HW / np.diag(scatter)[TILT:])
+    precisions[wide, TILT:, TILT:] += np.diag(1.1 / np.diag(scatter)[TILT:])
     precisions[local] = precisions[local] / 2 + inverse(scatter)
     return Kernels.of(centres, precisions)
 

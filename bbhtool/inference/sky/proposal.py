@@ -6,6 +6,7 @@ unrelated sums of a few basis functions. Both are tempered, so that they are wid
 posterior. Neither needs to be right: what is drawn from them is weighed by the true density.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +54,6 @@ class SourceProposal:
         waveform: Array,
         functions: Array,
         response: Response,
-        resolution: tuple[int, float] = ROUGH,
         temperatures: tuple[float, float] = TEMPERATURES,
     ) -> None:
         self.prior, self.response, self.temperatures = prior, response, temperatures
@@ -69,8 +69,18 @@ class SourceProposal:
         self.precisions = self._timing_precisions(
             data.frequencies, gains[:, None] * spread + 1e-300
         )
-        self.pixels = self._tabulate(resolution)
-        self.ln_evidences = ln_sum(self._ln_masses(self.pixels), 0)
+        self.pixels = self._refine(self._tile(), ROUGH)
+
+    @property
+    def ln_evidences(self) -> Array:
+        """Each part's integral over the prior."""
+        return ln_sum(self._ln_masses(self.pixels), 0)
+
+    def refined(self) -> "SourceProposal":
+        """The same on pixels that are small enough for a map."""
+        fine = copy(self)
+        fine.pixels = self._refine(self.pixels, FINE)
+        return fine
 
     def time_shifts(self, sources: Array) -> Array:
         """Seconds by which the wave must move to keep its best-measured arrival time."""
@@ -111,8 +121,10 @@ class SourceProposal:
         """To one source (1, 5), with the delays that keep the wave's time as it is."""
         ra, dec = source[:, RA], source[:, DEC]
         delays = self.prior.delays(ra, dec)
-        polarized = self.prior.gains(source).T
-        gains = polarized if part == POLARIZED else self.prior.patterns(ra, dec)[0]
+        gains = self.prior.gains(source).T
+        if part == UNPOLARIZED:  # in the dominant frame, where the two are seen independently
+            gains = self.prior.patterns(ra, dec)[0]
+            gains = gains @ np.linalg.eigh((gains.T * self.norms[:, 0]) @ gains)[1][:, ::-1]
         return Response(gains / (np.linalg.norm(gains) + 1e-30), delays[0] + self._shifts(delays))
 
     def ln_likelihood(self, response: Response, part: int) -> float:
@@ -202,23 +214,23 @@ class SourceProposal:
         values = np.column_stack([polarized, ln_sum(points.ln_weights, -1) + unpolarized])
         return values - np.log(self.prior.mean_volume)
 
-    def _tabulate(self, resolution: tuple[int, float]) -> Pixels:
-        network, known = self.prior.network, self.prior.direction
-        if known or network is None:
-            ra, dec = (np.array([angle]) for angle in (known.ra, known.dec))  # type: ignore[union-attr]
+    def _tile(self) -> Pixels:
+        if known := self.prior.direction:
+            ra, dec = np.array([known.ra]), np.array([known.dec])
             return Pixels(np.zeros(1, int), np.zeros(1, int), ra, dec, self._evaluate(ra, dec))
-        pairs = np.outer(self.precisions, self.precisions) / np.add.outer(
-            self.precisions, self.precisions
-        )
-        # The root of the fall in ln L per radian, across the ring of the best-timed pair.
-        sharpness = float((network.light_times * np.sqrt(pairs / 2)).max())
         # A ring is hard to miss, but three sites leave only small islands.
-        pixels = sky_grid.tile(
-            self._evaluate, 4 if len(pairs) > 2 and self.variances[0] > 35 else 3
-        )
-        pixels = sky_grid.refine(pixels, self._evaluate, *resolution, sharpness, POLARIZED)
+        islands = len(self.norms) > 2 and self.variances[0] > 35
+        return sky_grid.tile(self._evaluate, 4 if islands else 3)
+
+    def _refine(self, pixels: Pixels, resolution: tuple[int, float]) -> Pixels:
+        if self.prior.direction or self.prior.network is None:
+            return pixels
+        pairs = 1 / np.add.outer(1 / self.precisions, 1 / self.precisions)
+        # The root of the fall in ln L per radian, across the ring of the best-timed pair.
+        sharpness = float((self.prior.network.light_times * np.sqrt(pairs / 2)).max())
         count, share = resolution
-        return sky_grid.refine(pixels, self._evaluate, count, 2 * share, sharpness, UNPOLARIZED)
+        pixels = sky_grid.refine(pixels, self._evaluate, count, share, sharpness, POLARIZED)
+        return sky_grid.refine(pixels, self._evaluate, count, 3 * share, sharpness, UNPOLARIZED)
 
     def _ln_masses(self, pixels: Pixels) -> Array:
         if self.prior.direction:

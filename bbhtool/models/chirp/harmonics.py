@@ -20,7 +20,7 @@ from functools import cache
 
 import numpy as np
 
-from bbhtool.arrays import phasor, smooth_step
+from bbhtool.arrays import phasor, smooth_step, squared
 from bbhtool.models.chirp import population, template
 from bbhtool.models.chirp.template import RATIO, SPIN, TIME
 from bbhtool.models.nodes import Nodes, cosines_of
@@ -31,6 +31,7 @@ FEWEST_COSINES, MOST_COSINES = 5, 48
 BUMPS, BUMP_WIDTH = np.array([0.72, 1.0, 1.3], np.float32), 0.16  # over the ringdown frequency
 MOST_LIFT = 6.0  # of a bump, against the template's fall past the ringdown
 TERM_MODULATION = 0.04  # the relative variance of the slowest modulation of any other term
+MOST_DEGREE = 4
 FASTEST = 0.52  # v/c, at which the post-Newtonian sizes are held
 MERGED = 1.2  # over the ringdown frequency: above this a track stays at the peak's time
 
@@ -74,16 +75,17 @@ def cosines_for(snr: float) -> int:
 def precession(chirps: Array, frequencies: Array) -> tuple[Array, Array, Array]:
     """α, tan(β/2), and the phase 2 ∫ (1 − cos β) dα that the tilt adds to the (2,2) mode.
 
-    The rate of simple precession is dα/dt = (2 + 3q/2) J v⁶ (Apostolatos et al. 1994).
+    The rate of simple precession is dα/dt = (2 + 3q/2) J v⁶ (Apostolatos et al. 1994). Higher
+    orders slow it towards the merger, by a factor that follows the angles of IMRPhenomXP.
     """
     eta, ratio = template.symmetric_ratio(chirps)[..., None], np.exp(chirps[..., RATIO, None])
-    speed = np.minimum(_speed(chirps, frequencies), 0.6)
+    speed = np.minimum(_speed(chirps, frequencies), FASTEST)
     heavier = (1 + ratio) ** -2
     along = eta * (1 / speed + (1.5 + eta / 6) * speed) + chirps[..., SPIN, None] * (1 - 2 * eta)
     across = population.in_plane_spin(chirps)[..., None] * heavier
     momentum = np.sqrt(along**2 + across**2)
     rate = population.precession_factor(chirps)[..., None] * (2 + 1.5 * ratio) * 5 / (32 * eta)
-    slope = rate / (speed * speed * speed)  # dα/dv, over J
+    slope = rate * (1.2 - 0.22 * ratio) * (1 - 2.7 * speed**2) / speed**3  # dα/dv, over J
     angle, added = (_integral(slope * each, speed) for each in (momentum, 2 * (momentum - along)))
     return angle, np.minimum(across / (momentum + along + 1e-9), 3), added
 
@@ -208,30 +210,38 @@ class Harmonics:
         if not count:
             return function[:, None], variances
         variances[:, 1:] = level / np.arange(1, count + 1) ** 2
-        cosines = cosines_of(np.abs(function), self.nodes.smooth_weights, count)
+        cosines = cosines_of(squared(function) * self.nodes.smooth_weights, count)
         return np.concatenate([function[:, None], cosines * function[:, None]], axis=1), variances
 
 
 def axes(harmonics: list[tuple[int, int, int]], cos_inclination: Array) -> tuple[Array, Array]:
     """The axes (chirp, harmonic) of each harmonic's ellipse, seen from this inclination."""
+    cos, sin = (np.sqrt((1 + sign * cos_inclination[:, None]) / 2) for sign in (1, -1))
+    powers = np.arange(2 * MOST_DEGREE + 1)
+    coefficients = np.array([_spherical(degree, m) for degree, m, _ in harmonics]).T
     right, left = (
-        np.stack([_spherical(degree, m, sign * cos_inclination) for degree, m, _ in harmonics], -1)
-        for sign in (1, -1)
+        (first ** powers[::-1] * second**powers) @ coefficients
+        for first, second in ((cos, sin), (sin, cos))
     )
     left *= [(-1) ** abs(m - order) for _, m, order in harmonics]
     return (right + left) / 2, (right - left) / 2
 
 
-def _spherical(degree: int, m: int, cosine: Array) -> Array:
-    """The spherical harmonic of spin weight −2, without its azimuth and a common factor."""
-    cos, sin = np.sqrt((1 + cosine) / 2), np.sqrt((1 - cosine) / 2)
+@cache
+def _spherical(degree: int, m: int) -> Array:
+    """The spherical harmonic of spin weight −2, without its azimuth and a common factor.
+
+    It is given as the coefficients of cos^(8−j)(ι/2) sin^j(ι/2), from Wigner's formula.
+    """
     factorials = [math.factorial(n) for n in (degree + m, degree - m, degree + 2, degree - 2)]
     size = math.sqrt((2 * degree + 1) * factorials[0] * factorials[1] / math.prod(factorials[2:]))
-    total = np.zeros_like(cosine)
+    coefficients = np.zeros(2 * degree + 1)
     for r in range(max(0, 2 - m), min(degree + 2, degree - m) + 1):
         ways = math.comb(degree + 2, r) * math.comb(degree - 2, r + m - 2)
-        total += (-1) ** r * ways * cos ** (2 * degree + 2 - m - 2 * r) * sin ** (2 * r + m - 2)
-    return size * total
+        coefficients[2 * r + m - 2] = (-1) ** r * ways * size
+    for _ in range(MOST_DEGREE - degree):  # times cos² + sin²
+        coefficients = np.convolve(coefficients, [1, 0, 1])
+    return coefficients
 
 
 class _Lookup:
