@@ -12,7 +12,7 @@ from bbhtool.data.event import EventData
 from bbhtool.data.gates import Gate, describe_gates, find_gates, merge_gates
 from bbhtool.data.layout import Layout, hull, plan_layout
 from bbhtool.data.passband import with_holes, without_filtered
-from bbhtool.data.psd import PsdEstimate, estimate_psd
+from bbhtool.data.psd import PsdEstimate, estimate_psd, with_resolved_lines
 from bbhtool.data.sampling import resample, without
 from bbhtool.data.screening import UnusableDetector, excess_noise, usable_band
 from bbhtool.data.segment import Grid, Segment
@@ -21,7 +21,7 @@ from bbhtool.errors import InputError
 from bbhtool.series import Array, Interval, NoiseCurve, Strain
 
 # Lengths are in the layout's unit, which is one second for ground detectors.
-EDGE = 1 / 32
+EDGE = 1 / 256
 SHORTEST_STRETCH = 0.25
 FILTER_LENGTH = 2.0
 PADDING = 8.0
@@ -154,7 +154,7 @@ def _whiten(
 
     measured = measure(present)
     if supplied:
-        curve = without_filtered(supplied)
+        curve = with_resolved_lines(without_filtered(supplied), PERIODOGRAMS[0] * unit)
     elif measured:
         curve = measured.curve
     else:

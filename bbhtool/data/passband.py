@@ -16,6 +16,7 @@ BUCKET = (100.0, 300.0)  # Hz: near the best sensitivity of every ground detecto
 BELOW_ANY_DETECTOR = 1e-51  # 1/Hz: Cosmic Explorer's design reaches 4e-50
 WALL = 30.0  # how far the spectrum must fall under its wall's top, to count as filtered
 STEEP = 8.0  # slope of ln S against ln f that a filter's edge exceeds, and a basin's side does not
+LOWEST_LINE = 25.0  # Hz: a lower peak may be the wall of high-passed data
 NOTCH = 30.0  # depth under the neighbouring level
 
 
@@ -59,6 +60,8 @@ def pass_band(continuum: NoiseCurve, band: Interval) -> PassBand:
     below = np.flatnonzero(frequencies < BUCKET[0])
     if len(below):
         wall = int(levels[below].argmax())
+        while (foot := _foot_of_line(frequencies, levels, wall, floor)) is not None:
+            wall = int(levels[: foot + 1].argmax())
         if levels[: wall + 1].min() < levels[wall] / WALL:
             low = max(low, float(frequencies[wall]))
     slopes = np.abs(np.gradient(np.log(levels), np.log(frequencies)))
@@ -102,6 +105,24 @@ def with_holes(curve: NoiseCurve, holes: tuple[Interval, ...]) -> NoiseCurve:
     for low, high in holes:
         psd[(frequencies > low) & (frequencies < high)] = np.inf
     return replace(curve, frequencies=frequencies, psd=psd)
+
+
+def _foot_of_line(frequencies: Array, levels: Array, peak: int, floor: float) -> int | None:
+    """Where the skirt of a strong line at `peak` ends below it. None if that is no line.
+
+    Under a filtered wall the spectrum goes on falling. Under a line it levels off, near its level
+    on the other side.
+    """
+    if frequencies[peak] < LOWEST_LINE:
+        return None
+    lower = levels[np.searchsorted(frequencies, frequencies[:peak] / 1.1)]
+    level = (lower > levels[:peak] / 1.5) & (frequencies[:peak] > 1.05 * frequencies[0])
+    feet = np.flatnonzero(level & (levels[:peak] < levels[peak] / WALL))
+    if not len(feet):
+        return None
+    foot = int(feet[-1])
+    beyond = levels[peak : peak + 2 * (peak - foot) + 1].min()
+    return foot if levels[foot] > max(floor / 2, beyond / 10) else None
 
 
 def _floor(continuum: NoiseCurve) -> float | None:

@@ -6,11 +6,13 @@ outliers are cut beforehand, and the continuum is smoothed between the lines.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, special
 
+from bbhtool.arrays import squared
+from bbhtool.data.prediction import KAISER_SHAPE, kaiser
 from bbhtool.series import Array, Interval, NoiseCurve
 
 FEWEST_AVERAGES = 6.0
@@ -23,6 +25,9 @@ FALSE_LINES = 3e-4  # per bin
 # Hann windows: the span of data, in window lengths, and the width in bins, of one independent value
 INDEPENDENT_SPAN = 0.52
 INDEPENDENT_BINS = 1.94
+KAISER_BINS = 6  # half-width of the Kaiser window's main lobe
+STRONG_LINE = 1e4  # range of the PSD across that lobe
+LEAKAGE = 3.0  # Hann's estimate over Kaiser's, which the scatter of noise seldom reaches
 
 
 @dataclass(frozen=True)
@@ -50,9 +55,14 @@ def estimate_psd(
     # Second differences flatten the low-frequency wall, which would leak past any window.
     bends = np.pad(np.diff(values, 2), 1)
     gain = (2 * np.sin(np.pi * np.arange(1, length // 2 + 1) / length)) ** 4
-    power = np.abs(windowed_spectra(bends, starts, length)[:, 1:]) ** 2 * (2 / rate / gain)
-    power[:, -1] = power[:, -2]  # the Nyquist bin has half the degrees of freedom
-    mean = np.maximum(_mean_without_outliers(power), 1e-30 * power.max() + 1e-300)
+
+    def average(window: Array | None) -> Array:
+        spectra = windowed_spectra(bends, starts, length, window)
+        power = squared(spectra[:, 1:]) * (2 / rate / gain)
+        power[:, -1] = power[:, -2]  # the Nyquist bin has half the degrees of freedom
+        return np.maximum(_mean_without_outliers(power), 1e-30 * power.max() + 1e-300)
+
+    mean = _without_leakage(average(None), average(kaiser(length)))
     continuum, lines = _separate_lines(mean, averages)
     frequencies = fft.rfftfreq(length, 1 / rate)[1:]
     psd = np.where(lines, np.maximum(mean, continuum), continuum)
@@ -62,6 +72,29 @@ def estimate_psd(
         NoiseCurve("continuum", frequencies, continuum),
         band,
     )
+
+
+def with_resolved_lines(curve: NoiseCurve, duration: float) -> NoiseCurve:
+    """A curve whose strongest lines are as wide as periodograms of `duration` seconds show them.
+
+    Finite data spreads a line that far, and would leak past a narrower notch.
+    """
+    frequencies, psd, reach = curve.frequencies, curve.psd, KAISER_BINS / duration
+    level = np.maximum(curve.at(frequencies - reach), curve.at(frequencies + reach))
+    strong = np.isfinite(psd) & (psd > STRONG_LINE * level)
+    if not strong.any():
+        return curve
+    step, half = 1 / (4 * duration), 4 * (KAISER_BINS + 2)
+    bins = np.round(frequencies[strong] / step).astype(int)
+    power = np.bincount(bins, (psd * np.gradient(frequencies))[strong])
+    # The main lobe of a Kaiser window is close to a Gaussian.
+    lobe = np.exp(-((np.pi * np.arange(-half, half + 1) / 4) ** 2) / KAISER_SHAPE)
+    skirts = np.convolve(power, lobe / (lobe.sum() * step))[half:]
+    mesh = step * np.arange(len(skirts))
+    added = mesh[(skirts > 0) & (mesh > frequencies[0]) & (mesh < frequencies[-1])]
+    nodes = np.union1d(frequencies, added)
+    widened = np.exp(np.interp(nodes, mesh, np.log(skirts + 1e-300), right=-np.inf))
+    return replace(curve, frequencies=nodes, psd=np.maximum(curve.at(nodes), widened))
 
 
 def tile(runs: Array, length: int) -> tuple[Array, float]:
@@ -75,9 +108,11 @@ def tile(runs: Array, length: int) -> tuple[Array, float]:
     return np.concatenate(starts), averages
 
 
-def windowed_spectra(values: Array, starts: Array, length: int) -> Array:
-    """Hann-windowed transforms, one a row, in which unit white noise has a mean square of one."""
-    window = np.hanning(length + 1)[:-1]
+def windowed_spectra(
+    values: Array, starts: Array, length: int, window: Array | None = None
+) -> Array:
+    """Transforms, one a row, in which unit white noise has a mean square of one. Default: Hann."""
+    window = np.hanning(length + 1)[:-1] if window is None else window
     pieces = np.lib.stride_tricks.sliding_window_view(values, length)[starts]
     return fft.rfft(pieces * (window / np.linalg.norm(window)))
 
@@ -91,6 +126,18 @@ def running_mean(values: Array, half_widths: Array) -> Array:
     )
     total = np.concatenate([[0], np.cumsum(values)])
     return (total[last] - total[first]) / (last - first)
+
+
+def _without_leakage(hann: Array, clean: Array) -> Array:
+    """The Hann estimate, but the `clean` one of a Kaiser window round the strongest features.
+
+    Hann's sidelobes bury tens of hertz beside them. And a line that falls on a bin has none, which
+    leaves a notch too narrow for data of finite length.
+    """
+    padded = np.pad(clean, KAISER_BINS, "edge")
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * KAISER_BINS + 1)
+    steep = around.max(axis=1) > STRONG_LINE * around.min(axis=1)
+    return np.where(steep | (hann > LEAKAGE * clean), clean, hann)
 
 
 def _mean_without_outliers(power: Array) -> Array:

@@ -1,13 +1,17 @@
-"""Series on and off a grid: stretches, tapers and band-limited resampling."""
+"""Series on and off a grid: stretches and band-limited resampling."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
-from bbhtool.arrays import find_runs, smooth_step
+from bbhtool.arrays import find_runs
+from bbhtool.data.prediction import extended, reflection_coefficients
 from bbhtool.data.segment import Grid
 from bbhtool.series import Array, Interval, Strain
+
+ORDER = 128  # of the model that predicts past the ends of a stretch
+PREDICTED = 2048  # samples of the grid
 
 
 def without(usable: Array, times: Array, holes: Sequence[Interval]) -> Array:
@@ -24,24 +28,26 @@ def resample(
     """The strain inside `span` on the grid's times, and a mask of the usable samples.
 
     `edge` seconds are lost at each end of a stretch, and stretches under `shortest` are dropped.
+    The series is zero where it is not usable.
     """
     offset = strain.start - grid.reference
     first, last = (max(0, int(np.ceil((end - offset) * strain.rate))) for end in span)
     values, offset = strain.values[first:last], offset + first / strain.rate
-    tapered, usable = np.zeros(len(values)), np.zeros(grid.size, bool)
-    count = max(1, round(edge * strain.rate))
-    ramp = smooth_step(smooth_step((np.arange(count) + 0.5) / count))
-    for first, last in find_runs(np.isfinite(values)):
-        if last - first < max(shortest * strain.rate, 2 * count):
-            continue
-        tapered[first:last] = values[first:last] - values[first:last].mean()
-        tapered[first : first + count] *= ramp
-        tapered[last - count : last] *= ramp[::-1]
-        start, end = offset + (first + count) / strain.rate, offset + (last - count) / strain.rate
-        usable |= (grid.times >= start) & (grid.times < end)
-    if not usable.any():
-        return np.zeros(grid.size), usable
-    return grid.to_series(to_grid(tapered, offset, strain.rate, grid)), usable
+    series, usable = np.zeros(grid.size), np.zeros(grid.size, bool)
+    lost = max(1, round(edge * strain.rate))
+    runs = find_runs(np.isfinite(values))
+    for first, last in runs[runs[:, 1] - runs[:, 0] >= max(shortest * strain.rate, 2 * lost)]:
+        stretch = values[first:last] - values[first:last].mean()
+        # A cut or a short taper would spread strong lines to the Nyquist frequency, which rings.
+        room = int(grid.duration * strain.rate - len(stretch)) // 2
+        count = max(min(round(PREDICTED * strain.rate / grid.rate), room), 0)
+        longer = extended(stretch, reflection_coefficients(stretch, ORDER), count)
+        spectrum = to_grid(longer, offset + (first - count) / strain.rate, strain.rate, grid)
+        start, end = offset + (first + lost) / strain.rate, offset + (last - lost) / strain.rate
+        inside = (grid.times >= start) & (grid.times < end)
+        series[inside] = grid.to_series(spectrum)[inside]
+        usable |= inside
+    return series, usable
 
 
 def to_grid(values: Array, start: float, rate: float, grid: Grid) -> Array:

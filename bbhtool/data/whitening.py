@@ -5,6 +5,9 @@ strong lines and the low-frequency wall ring where they are cut off. Here the en
 whitened by the causal (minimum-phase) form of the filter, which never sees what is missing, and
 its start by the anti-causal form. An all-pass filter then restores the zero phase. That equals
 filling what is missing with its expected value, and adds no power.
+
+That cancels the ringing of a cut to about a part in 10⁴, and the ringing can be 10⁸ times the noise.
+So each stretch is first continued by linear prediction, which leaves little to cancel.
 """
 
 import numpy as np
@@ -12,6 +15,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bbhtool.arrays import find_runs, smooth_step
+from bbhtool.data.prediction import extended, reflection_coefficients
 from bbhtool.data.segment import Grid
 from bbhtool.series import Array, Interval, NoiseCurve
 
@@ -21,6 +25,9 @@ FLOOR = 1e-6
 USABLE_NYQUIST = 0.99
 TOLERANCE = 0.3  # the SNR of the ringing that is left
 MAX_STEPS = 60
+ORDER = 512  # of the model that predicts past the ends of a stretch
+PREDICTED = 2**14  # samples, at most
+STOP_BAND = 0.05  # in ln f: nothing passes from further outside the band
 
 
 class Whitener:
@@ -47,16 +54,22 @@ class Whitener:
         self._causal = np.exp(fft.rfft(cepstrum))
         self._phase = self._causal / np.abs(self._causal)
         self._reverse = self._phase.conj() ** 2
+        # A supplied curve seldom knows how strong the data is outside the band.
+        self._passed = smooth_step(1 - np.abs(np.log(frequencies / inside)) / STOP_BAND)
         self._notches = (inside == frequencies) & np.isinf(curve.at(frequencies))
 
     def __call__(self, values: Array, usable: Array) -> Array:
         """The whitened series, which is zero where the data is not `usable`."""
         whitened = np.zeros(len(values))
-        for first, last in find_runs(usable):
-            whitened[first:last] = self._whiten_stretch(values[first:last], len(values))
+        if not len(runs := find_runs(usable)):
+            return whitened
+        first, last = max(runs, key=lambda run: run[1] - run[0])
+        model = reflection_coefficients(values[first:last], ORDER)
+        for first, last in runs:
+            whitened[first:last] = self._whiten_stretch(values[first:last], len(values), model)
         return whitened
 
-    def _whiten_stretch(self, values: Array, size: int) -> Array:
+    def _whiten_stretch(self, values: Array, size: int, model: Array) -> Array:
         # On the circle of the transform, half of the padding is "after" and half is "before".
         end, turn = len(values), (len(values) + size) // 2
 
@@ -68,7 +81,10 @@ class Whitener:
             removed[end:turn] = 0
             return removed
 
-        series = fft.irfft(fft.rfft(values, size) * self._causal)
+        count = min((size - end) // 2, PREDICTED)
+        longer = extended(values, model, count)
+        longer = np.roll(np.pad(longer, (0, size - len(longer))), -count)
+        series = fft.irfft(fft.rfft(longer) * self._causal * self._passed)
         series[end:turn] = 0
         # In a short stretch each end rings as far as the other, so both are solved for together.
         ringing = past_the_ends(series)
