@@ -37,7 +37,7 @@ class Outcome:
     held: AbstractContextManager[object] = field(default_factory=nullcontext)
 
     def joined(self, other: "Outcome", key: str) -> "Outcome":
-        """With the result `key` of another analysis of the same event, its words and figures."""
+        """With the result `key` of another analysis of the same event, its words and files."""
         return replace(
             self,
             results={**self.results, key: other.results[key]},
@@ -45,5 +45,6 @@ class Outcome:
             warnings=[*self.warnings, *other.warnings],
             summary=[*self.summary, *other.summary],
             figures=[*self.figures, *other.figures],
+            files={**self.files, **other.files},
             tables=[*self.tables, *other.tables],
         )

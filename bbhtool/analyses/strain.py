@@ -1,13 +1,16 @@
 """From files and options to whitened data: the one route for every analysis of strain."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bbhtool.analyses.curves import curves_of
+from bbhtool.analyses.curves import Records, curves_of
+from bbhtool.data.band import describe_late_start, describe_loss, lowest_frequency, trusted_noise
 from bbhtool.data.conditioning import condition, describe_dropped
 from bbhtool.data.event import EventData
 from bbhtool.data.layout import GROUND_GRID, GROUND_READ, check_hints, hull, plan_layout
@@ -21,7 +24,9 @@ USUAL_REACH = (GROUND_GRID[1] - GROUND_READ, GROUND_GRID[0] + GROUND_READ)
 
 def load_event(settings: StrainSettings, mass: float | None, widen: bool = False) -> EventData:
     """Read the strain around the event and whiten it. See `condition` for `widen`."""
-    return EventStrain(settings, mass).whiten(settings.window, settings.band, widen=widen)
+    strain = EventStrain(settings, mass)
+    data = strain.whiten(settings.window, settings.band, widen=widen)
+    return replace(data, warnings=(*data.warnings, *strain.band_warnings(data, mass)))
 
 
 class EventStrain:
@@ -47,6 +52,25 @@ class EventStrain:
         """That of the fastest detector."""
         return max(strain.rate for strain in self._chosen(self.offered).strains.values())
 
+    def lowest(self, fallback: Mapping[str, NoiseCurve] | None = None) -> float:
+        """Where the noise lets the default band start, in Hz. `whiten` explains `fallback`."""
+        others = {
+            name: one for name, one in (fallback or {}).items() if name not in self._curves[0]
+        }
+        return lowest_frequency((self._noise | others).values(), self.mass)
+
+    def band_warnings(self, data: EventData, mass: float | None) -> list[str]:
+        """Whether the band or the span analysed loses much of a merger of `mass` M☉."""
+        (low, high), asked = data.by_detector.band, self.settings.band or (0, math.inf)
+        curves = [self._noise[name] for name in data.by_detector.detectors if name in self._noise]
+        band = max(low, asked[0]), min(high, asked[1])
+        if not data.layout.ground:
+            return describe_loss(curves, band, mass) if mass and self.settings.band else []
+        warnings = describe_loss(curves, band, mass)
+        if mass and (lead := -min(start for start, _ in data.segment.valid)) > 0:
+            warnings += describe_late_start(curves, band[0], lead, mass)
+        return warnings
+
     def whiten(
         self,
         window: Interval | None,
@@ -60,12 +84,12 @@ class EventStrain:
 
         `fallback` has curves for the detectors that the settings give none.
         """
-        found, reach = self.offered, plan_layout(self.rate, band, window, self.mass, cover).reach
+        found, lowest = self.offered, self.lowest(fallback)
+        reach = plan_layout(self.rate, band, window, self.mass, cover, lowest).reach
         if hull(reach, USUAL_REACH) != USUAL_REACH:
             found, self.reach = self._read(reach), reach
         found = self._chosen(found)
-        names = [*self.offered.strains, *self.offered.dropped]
-        curves, curve_inputs = curves_of(self.settings, names, self.files)
+        curves, curve_inputs = self._curves
         data = condition(
             found.strains,
             self.time,
@@ -76,6 +100,7 @@ class EventStrain:
             cover=cover,
             widen=widen,
             gate=gate,
+            lowest=lowest,
         )
         dropping = describe_dropped(found.dropped)
         return replace(
@@ -86,8 +111,18 @@ class EventStrain:
         )
 
     def untouched(self) -> StrainSet:
-        """All that was read, with its gates and flagged times as the files have them."""
-        return self._read(self.reach, clean=False)
+        """What was read, out to whole seconds, with gates and flagged times as in the files."""
+        start, end = math.floor(self.time + self.reach[0]), math.ceil(self.time + self.reach[1])
+        return self._read((start - self.time, end - self.time), clean=False)
+
+    @cached_property
+    def _curves(self) -> tuple[dict[str, NoiseCurve], Records]:
+        return curves_of(self.settings, [*self.offered.strains, *self.offered.dropped], self.files)
+
+    @cached_property
+    def _noise(self) -> dict[str, NoiseCurve]:
+        strains = self._chosen(self.offered).strains.values()
+        return trusted_noise(strains, self.time, self._curves[0])
 
     def _read(self, reach: Interval, clean: bool = True) -> StrainSet:
         self.settings.progress("Reading strain", 0)

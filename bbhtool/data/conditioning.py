@@ -8,9 +8,11 @@ import numpy as np
 from scipy import fft
 
 from bbhtool.arrays import find_runs
+from bbhtool.data.band import lowest_frequency, trusted_noise
 from bbhtool.data.event import EventData
 from bbhtool.data.gates import Gate, describe_gates, find_gates, merge_gates
-from bbhtool.data.layout import Layout, hull, plan_layout
+from bbhtool.data.holes import describe_quiet, quiet_spans
+from bbhtool.data.layout import Layout, check_hints, hull, plan_layout
 from bbhtool.data.passband import with_holes, without_filtered
 from bbhtool.data.psd import PsdEstimate, estimate_psd, with_resolved_lines
 from bbhtool.data.sampling import resample, without
@@ -27,6 +29,7 @@ FILTER_LENGTH = 2.0
 PADDING = 8.0
 PERIODOGRAMS = (4, 2, 1)
 PSD_LENGTH = 8.0
+NEAREST_GAP = 0.4  # of the doubt in --time, where no --window is given
 GLITCH_PASSES = 4
 MOST_VARIANCE = 1.5  # of data whitened with a supplied curve
 
@@ -40,6 +43,7 @@ class _WhitenedDetector:
     curve: NoiseCurve
     band: Interval
     valid: Interval
+    holes: list[Interval]
     glitches: list[Gate]
     warnings: list[str]
 
@@ -55,21 +59,26 @@ def condition(
     cover: Interval | None = None,
     widen: bool = False,
     gate: bool = True,
+    lowest: float | None = None,
 ) -> EventData:
     """Whiten the data around GPS `time`, with each detector's curve or its own estimated PSD.
 
-    Gaps hold zeros. Loud transients away from the event are left out of the PSD, and with `gate`
-    they hold zeros too, for an analysis that does not fit them. `cover` (seconds from `time`)
-    lengthens the grid as far as the data goes. With `widen`, the band analysed is the default one
-    joined with `band`, for methods that apply `band` to their basis and not to the inner product.
+    Gaps and inpainted holes hold zeros. Loud transients away from the event are left out of the
+    PSD, and with `gate` they hold zeros too, for an analysis that does not fit them. `cover`
+    (seconds from `time`) lengthens the grid as far as the data goes. With `widen`, the band
+    analysed is the default one joined with `band`, for methods that apply `band` to their basis and
+    not to the inner product. The default band starts at `lowest` Hz, or where the noise suggests.
     """
     given = list(strains.values() if isinstance(strains, Mapping) else strains)
     names = [strain.detector for strain in given]
     if not names or len(set(names)) < len(names):
         raise InputError(f"Give each detector's strain once, not: {', '.join(names) or 'none'}.")
     fastest = max(strain.rate for strain in given)
-    layout = plan_layout(fastest, band, window, mass, cover)
-    wanted = hull(layout.band, plan_layout(fastest, mass=mass).band) if widen else layout.band
+    check_hints(band, window, mass)
+    lowest = lowest or lowest_frequency(trusted_noise(given, time, curves or {}).values(), mass)
+    layout = plan_layout(fastest, band, window, mass, cover, lowest)
+    default = plan_layout(fastest, mass=mass, lowest=lowest) if widen else layout
+    wanted = hull(layout.band, default.band)
     present = hull(*((strain.start - time, strain.end - time) for strain in given))
     span = _span_to_use(layout, present)
     grid = _grid(time, layout, _grid_span(layout, present, window))
@@ -101,6 +110,7 @@ def condition(
         glitches,
         failures,
         tuple(warnings),
+        holes={stream.detector: stream.holes for stream in streams},
     )
 
 
@@ -166,8 +176,17 @@ def _whiten(
     passed, warnings = usable_band(strain, supplied, measured, layout, wanted)
     band, curve = passed.band, with_holes(curve, passed.holes)
 
+    sigmas = Whitener(grid, curve, band)(values, present)
+    if quiet := quiet_spans(sigmas, present, grid, band):
+        warnings.append(describe_quiet(name, quiet, grid.reference))
+        present = _without_scraps(without(present, grid.times, quiet), grid, unit)
+        if not present.any():
+            raise UnusableDetector(f"{warnings[-1]} Too little is left: give more data.")
+        if not supplied and (cleaner := measure(present)):
+            curve = with_holes(cleaner.curve, passed.holes)
+        sigmas = Whitener(grid, curve, band)(values, present)
+
     usable, glitches = present, list[Gate]()
-    sigmas = Whitener(grid, curve, band)(values, usable)
     for _ in range(GLITCH_PASSES if gate else 1):
         if not (found := find_gates(name, sigmas, grid, layout.protected, unit)):
             break
@@ -185,8 +204,11 @@ def _whiten(
         )
     runs = find_runs(present)
     valid = float(grid.times[runs[0][0]]), float(grid.times[runs[-1][1] - 1])
+    holes = [
+        (float(start), float(end)) for start, end in grid.times[runs.ravel()[1:-1]].reshape(-1, 2)
+    ]
     gates = merge_gates(glitches) if gate else []
-    return _WhitenedDetector(name, sigmas, curve, band, valid, gates, warnings)
+    return _WhitenedDetector(name, sigmas, curve, band, valid, holes, gates, warnings)
 
 
 def _without_scraps(usable: Array, grid: Grid, unit: float) -> Array:
@@ -223,6 +245,8 @@ def _require_event(
             f"--time, past an end of {name}'s, {extent}. Give the neighbouring file too, "
             "or a --window inside the data."
         )
+    if layout.core == (-layout.doubt, layout.doubt):
+        start, end = NEAREST_GAP * start, NEAREST_GAP * end
     if not present[(grid.times >= start - 1 / grid.rate) & (grid.times <= end)].all():
         raise UnusableDetector(
             f"{name} has no usable data on the event: a gap, NaNs, a gate or a bad quality flag "

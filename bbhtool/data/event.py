@@ -1,7 +1,7 @@
 """The whitened data around one event, and what was done to get it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from bbhtool.data.gates import Gate
@@ -9,6 +9,7 @@ from bbhtool.data.layout import Layout
 from bbhtool.data.segment import Segment
 from bbhtool.data.sites import Correlations
 from bbhtool.detectors.geometry import Network
+from bbhtool.series import Interval
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class EventData:
     network: Network | None = None  # None for a single site
     nulls: Segment | None = None  # by detector, where some share a site
     correlations: Correlations | None = None
+    # By detector: seconds from the event of the gaps, gates and inpainted holes, which hold zeros.
+    holes: Mapping[str, Sequence[Interval]] = field(default_factory=dict)
 
     @property
     def time(self) -> float:

@@ -12,6 +12,7 @@ GROUND_RATE = 2048.0
 GROUND_BAND = (20.0, 1024.0)
 GROUND_GRID = (-6.5, 1.5)
 GROUND_READ = 32.0
+LONGEST_INSPIRAL = 62.5  # seconds
 # Slower data, or heavier binaries, than these have nothing in a ground detector's band.
 SLOWEST_GROUND_RATE = 64.0
 HEAVIEST_GROUND_MASS = 2000.0
@@ -45,10 +46,12 @@ def plan_layout(
     window: Interval | None = None,
     mass: float | None = None,
     cover: Interval | None = None,
+    lowest: float = GROUND_BAND[0],
 ) -> Layout:
     """Lay out the analysis of data whose fastest detector has `data_rate`.
 
-    `cover` is a span that the grid should hold as well, such as the neighbouring data.
+    `cover` is a span that the grid should hold as well, such as the neighbouring data. `lowest` is
+    where a ground detector's default band starts, in Hz, unless the mass takes it lower.
     """
     check_hints(band, window, mass)
     if band and band[1] > data_rate / 2:
@@ -63,11 +66,11 @@ def plan_layout(
         while band and rate < 2 * band[1]:
             rate *= 2
         rate, unit, grid, read = min(rate, data_rate), 1.0, GROUND_GRID, GROUND_READ
-        low = GROUND_BAND[0] * min(1, 400 / (mass or 400))
+        low = min(lowest, GROUND_BAND[0] * 400 / (mass or 400))
         band = band or (low, min(GROUND_BAND[1], rate / 2))
         if mass:
             inspiral = _time_to_merger(seconds, max(band[0], low))
-            grid = min(grid[0], -min(math.ceil(inspiral) + 0.5, 62.5)), grid[1]
+            grid = min(grid[0], -min(math.ceil(inspiral) + 0.5, LONGEST_INSPIRAL)), grid[1]
     else:
         rate = data_rate
         while seconds * rate > 1 and rate > 4 * (band[1] if band else 0):

@@ -106,6 +106,14 @@ def reduce_sites(
     )
 
 
+def output_shares(segment: Segment, site: tuple[int, ...], correlations: Correlations) -> Array:
+    """The weights (detector, frequency) of the strains in a site's output. They sum to one."""
+    weight = segment.weight[list(site)].T
+    shares = np.einsum("fa,fab->fb", weight, _inverse_correlation(site, correlations, weight > 0))
+    shares = np.where(weight.any(axis=1, keepdims=True), shares * weight, 1)
+    return (shares / shares.sum(axis=1, keepdims=True)).T
+
+
 def _inverse_correlation(site: tuple[int, ...], correlations: Correlations, used: Array) -> Array:
     """The inverse of the whitened noise's covariance at each frequency."""
     matrix = np.tile(np.eye(len(site), dtype=complex), (len(used), 1, 1))

@@ -6,8 +6,8 @@ whitened by the causal (minimum-phase) form of the filter, which never sees what
 its start by the anti-causal form. An all-pass filter then restores the zero phase. That equals
 filling what is missing with its expected value, and adds no power.
 
-That cancels the ringing of a cut to about a part in 10⁴, and the ringing can be 10⁸ times the noise.
-So each stretch is first continued by linear prediction, which leaves little to cancel.
+That cancels the ringing of a cut only in part, and the ringing can be 10⁸ times the noise. So each
+stretch is first continued by linear prediction, which leaves little to cancel.
 """
 
 import numpy as np

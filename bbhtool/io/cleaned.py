@@ -1,35 +1,22 @@
 """The strain that was read, less its glitches, in files that other codes take in its place."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from bbhtool.inference.assess import Measurement
-from bbhtool.inference.cleaning import subtract
 from bbhtool.io.new_hdf5 import new_hdf5
-from bbhtool.io.strain import StrainSet, write_strain
+from bbhtool.io.strain import write_strain
 from bbhtool.io.strain.write import add_time_series
 from bbhtool.series import Strain
 
 
-def cleaned_files(
-    read: StrainSet, measurement: Measurement, formats: Sequence[str]
-) -> dict[str, Callable[[Path], None]]:
-    """Writers of `cleaned-<IFO>.hdf5`, and of `.gwf` where that is among the `formats`."""
-    channels = {one.get("detector"): one.get("channel") or "" for one in read.inputs}
-    files: dict[str, Callable[[Path], None]] = {}
-    for name, found in measurement.detectors.items():
-        strain, channel = subtract(read.strains[name], found.glitch), channels.get(name, "")
-        # A dataset's path or a column's title is no name for a channel.
-        channel = (
-            channel if channel.startswith(f"{name}:") and "/" not in channel else f"{name}:STRAIN"
-        )
-        files[f"cleaned-{name}.hdf5"] = partial(_write_hdf5, strain=strain, channel=channel)
-        if "gwf" in formats:
-            files[f"cleaned-{name}.gwf"] = partial(
-                write_strain, strains={channel: strain}, format="gwf"
-            )
-    return files
+def cleaned_files(strain: Strain, channel: str) -> dict[str, Callable[[Path], None]]:
+    """Writers of `cleaned-<IFO>.gwf`, for bilby and PyCBC, and of `.hdf5`, for gwpy."""
+    stem = f"cleaned-{strain.detector}"
+    return {
+        f"{stem}.hdf5": partial(_write_hdf5, strain=strain, channel=channel),
+        f"{stem}.gwf": partial(write_strain, strains={channel: strain}, format="gwf"),
+    }
 
 
 def _write_hdf5(path: Path, strain: Strain, channel: str) -> None:

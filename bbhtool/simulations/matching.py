@@ -25,6 +25,7 @@ DISAGREEMENT = 0.01
 _RINGDOWN_LENGTH = 150.0
 _WIDEST_STEP = 0.04
 _PEAKS_REFINED = 3
+_SHORTEST_INSPIRAL = 50.0  # M, untapered, from which a mass can be measured on its own
 _PART_REACH = 40.0  # M by which a part's time may differ from the whole's
 
 
@@ -101,6 +102,7 @@ class Filter:
     segment: Segment
     light_times: Sequence[float]  # from the first detector
     window: Interval
+    rise: float = 0.0  # M that the taper at its start lasts
 
     @classmethod
     def of(
@@ -109,7 +111,9 @@ class Filter:
         peak = wave.peak_time
         kept = wave.between(wave.span[0], peak + _RINGDOWN_LENGTH) if wave.merges else wave
         values = kept.values * kept.window(kept.times) / kept.amplitude.max()
-        return cls(Waveform(kept.times, values), peak, segment, light_times, window)
+        return cls(
+            Waveform(kept.times, values), peak, segment, light_times, window, kept.tapers()[0]
+        )
 
     def unit_templates(self, mass: float) -> Array:
         """The whitened template in each detector, with norm one and its peak at the reference."""
@@ -149,6 +153,38 @@ class Filter:
         start, end = (np.array(self.template.span) - self.peak) * fit.mass * SOLAR_MASS
         times = self.segment.grid.times
         return max(min(fit.times) + start, times[0]), min(max(fit.times) + end, times[-1])
+
+    def untapered_start(self, fit: Fit) -> float:
+        """The seconds from the reference after which the fitted template is the simulation's."""
+        start = (self.template.span[0] + self.rise - self.peak) * fit.mass * SOLAR_MASS
+        return max(max(fit.times) + start, self.span(fit)[0])
+
+    @property
+    def has_inspiral(self) -> bool:
+        """Whether enough comes before the peak for `halves`."""
+        return self.peak - self.template.span[0] - self.rise >= _SHORTEST_INSPIRAL
+
+    def above_taper(self, fit: Fit) -> "Filter | None":
+        """This filter without the frequencies that the fit lacks or tapers. None if it has all.
+
+        Given those, a fit takes a higher mass, to reach further into the missing inspiral.
+        """
+        wave, end = self.template, self.template.span[0] + self.rise
+        if not wave.merges or end >= self.peak:
+            return None
+        frequency = abs(float(np.interp(end, wave.times, wave.frequency)))
+        # A moment of a chirp spreads over the square root of df/dt, here at leading order.
+        spread = np.sqrt(3 * frequency / (8 * (self.peak - end)))
+        lowest = min(frequency + spread, wave.peak_frequency) / (fit.mass * SOLAR_MASS)
+        if not self.segment.band[0] < lowest < self.segment.band[1] / 2:
+            return None
+        kept = self.segment.grid.frequencies >= lowest
+        segment = replace(
+            self.segment,
+            psd=np.where(kept, self.segment.psd, np.inf),
+            whitened=self.segment.whitened * kept,
+        )
+        return replace(self, segment=segment)
 
     def profile(self, masses: Array) -> Profile:
         return Profile(masses, np.array([self.place(mass).snr ** 2 for mass in masses]))

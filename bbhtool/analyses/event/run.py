@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bbhtool.analyses.event import clean
 from bbhtool.analyses.event.figures import event_plots
 from bbhtool.analyses.event.methods import Estimator, direction_of, settle_extent
 from bbhtool.analyses.event.report import event_results, event_tables
@@ -18,13 +19,13 @@ from bbhtool.analyses.event.summary import event_summary, event_warnings
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.strain import EventStrain
 from bbhtool.data.event import EventData
+from bbhtool.data.holes import describe_hidden
 from bbhtool.data.layout import plan_layout
 from bbhtool.data.network import as_network
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.errors import InputError
 from bbhtool.inference.assess import Measurement, assess
 from bbhtool.inference.distant import without_distant
-from bbhtool.io.cleaned import cleaned_files
 from bbhtool.io.cross_spectra import read_cross_spectra
 from bbhtool.io.skymap import write_skymap
 from bbhtool.io.waveforms import waveform_files, waveform_series
@@ -42,11 +43,8 @@ class OneDetectorError(InputError):
 def analyse(asked: ReconstructSettings) -> Outcome:
     asked = with_mass(asked)
     (measurement, strain), settings = _measure(asked), _as_network(asked)
-    files = _files(measurement, settings)
-    if settings.clean:
-        files |= cleaned_files(strain.untouched(), measurement, settings.format)
     data, slides = measurement.data, measurement.slides
-    return Outcome(
+    outcome = Outcome(
         "network" if settings is asked else "reconstruct",
         event_results(measurement, direction_of(settings), slides),
         settings=_resolved(settings, data),
@@ -54,10 +52,13 @@ def analyse(asked: ReconstructSettings) -> Outcome:
         warnings=[*data.warnings, *event_warnings(measurement)],
         summary=event_summary(measurement, slides),
         figures=event_plots(measurement),
-        files=files,
+        files=_files(measurement, settings),
         series=partial(waveform_series, measurement, settings.draws),
         tables=event_tables(measurement),
     )
+    if settings.clean:
+        return outcome.joined(clean.cleaned(strain.untouched(), measurement), clean.KEY)
+    return outcome
 
 
 def measure_event(asked: ReconstructSettings) -> Measurement:
@@ -90,10 +91,17 @@ def _measure(asked: ReconstructSettings) -> tuple[Measurement, EventStrain]:
             found = estimator.run()
         estimator.check_start(found)
         data, known, method = estimator.data, estimator.known, settings.method
+        mass = found.merger.total_mass.median if found.detected and found.merger else settings.mass
+        hidden = describe_hidden(data, found.signal.estimate) if found.detected else []
         data = replace(
             data,
             inputs=(*data.inputs, *cross_inputs, *known.inputs),
-            warnings=(*data.warnings, *estimator.warnings),
+            warnings=(
+                *data.warnings,
+                *estimator.warnings,
+                *strain.band_warnings(data, mass),
+                *hidden,
+            ),
         )
         measurement = assess(
             data, method, found, estimator.removed, estimator.extent, method in FLAT, known.truth
@@ -113,7 +121,8 @@ def _as_network(settings: ReconstructSettings) -> NetworkSettings:
 def _whiten(strain: EventStrain, settings: NetworkSettings, cover: Interval | None) -> EventData:
     window, band, fixed = settings.window, settings.band, settings.has_fixed_extent
     if fixed:
-        extent = settle_extent(settings, plan_layout(strain.rate, band, window, settings.mass))
+        layout = plan_layout(strain.rate, band, window, settings.mass, lowest=strain.lowest())
+        extent = settle_extent(settings, layout)
         window, band = extent.window, extent.band
     data = strain.whiten(window, band, cover, widen=fixed and not settings.own_prior, gate=False)
     names, dropped = data.segment.detectors, data.dropped

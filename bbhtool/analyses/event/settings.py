@@ -62,7 +62,9 @@ class MethodOptions(ReadingOptions):
         count=2,
         metavar="PERCENT DEGREES",
     )
-    clean: bool = option(FLAG, "Also write each detector's strain less its glitches.")
+    clean: bool = option(
+        FLAG, "Also write each detector's strain near --time less its glitches, as GWF and HDF5."
+    )
     truth: SignalsField = option(
         kinds.SIGNALS, "The true signal from `inject`, to report the overlap with."
     )

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
 from bbhtool.analyses.event.settings import NetworkSettings, ReconstructSettings
 from bbhtool.analyses.strain import record_array
 from bbhtool.data.event import EventData
+from bbhtool.data.sites import output_shares
 from bbhtool.errors import InputError
 from bbhtool.io.calibration import read_calibrations
 from bbhtool.io.remnant import read_remnant
@@ -29,7 +32,7 @@ class KnownSignals:
     inspiral: dict[str, Strain]
     learned: "LearnedPrior | None"
     remnant: MeasuredRemnant | None
-    calibrations: dict[str, Calibration]
+    calibrations: dict[str, Calibration]  # by site, which is named for its first detector
     inputs: list[dict[str, Any]]
 
 
@@ -61,13 +64,33 @@ def read_known(settings: NetworkSettings, data: EventData) -> KnownSignals:
         calibrations = (
             dict.fromkeys(names, Calibration.flat(*settings.calibration_error)) | calibrations
         )
-    for first, *others in ([names[row] for row in site] for site in data.sites):
-        if first not in calibrations and (unused := [one for one in others if one in calibrations]):
-            raise InputError(
-                f"{unused[0]} shares a site with {first}, and a site takes the calibration of its "
-                f"first detector. Give --calibration for {first}."
-            )
+    calibrations = _by_site(calibrations, data)
     return KnownSignals(truth, inspiral, learned, remnant, calibrations, inputs + records)
+
+
+def _by_site(calibrations: dict[str, Calibration], data: EventData) -> dict[str, Calibration]:
+    """A site's output is a weighted sum of its detectors, whose errors are taken as independent."""
+    own, found = data.by_detector, dict(calibrations)
+    for site in data.sites:
+        names = [own.detectors[row] for row in site]
+        if len(site) == 1 or calibrations.keys().isdisjoint(names):
+            continue
+        each = [found.pop(name, Calibration.flat(0, 0)) for name in names]
+        frequencies = own.grid.frequencies
+        parts = output_shares(own, site, data.correlations or {}) * [
+            one.median(frequencies) for one in each
+        ]
+        gain = parts.sum(axis=0)
+        errors = [
+            [
+                np.interp(frequencies, one.frequencies, error)
+                for error in (one.amplitude_error, one.phase_error)
+            ]
+            for one in each
+        ]
+        amplitude, phase = np.linalg.norm(np.abs(parts / gain)[:, None] * errors, axis=0)
+        found[names[0]] = Calibration(frequencies, gain, amplitude, phase)
+    return found
 
 
 def _signals(

@@ -15,6 +15,7 @@ from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.simulation import Selection, Simulation, load_simulation
 from bbhtool.analyses.strain import load_event
 from bbhtool.data.event import EventData
+from bbhtool.data.holes import describe_hidden
 from bbhtool.data.network import as_network
 from bbhtool.data.segment import Segment
 from bbhtool.detectors.described import describe_detectors
@@ -33,9 +34,10 @@ from bbhtool.units import SOLAR_MASS
 @dataclass(frozen=True)
 class _Matched:
     run: Simulation
-    filter: Filter
+    filter: Filter  # over the frequencies that the simulation has untapered
     fit: Fit
     profile: Profile
+    whole: Fit  # at the same mass over the whole band, in which templates are compared
 
 
 def analyse(settings: MatchSettings) -> Outcome:
@@ -50,6 +52,7 @@ def analyse(settings: MatchSettings) -> Outcome:
         rng = np.random.default_rng(settings.seed)
         free = reconstruct(segment, data.network, settings.method, hints, rng, progress)
         warnings = [*data.warnings, *(w for run in runs for w in run.warnings)]
+        warnings += describe_hidden(data, free.signal.estimate) if free.detected else []
         matched = _filter_all(runs, data, mass, window, progress, warnings)
         rows = [_row(one, data, free) for one in matched]
         results: dict[str, Any] = {
@@ -62,8 +65,9 @@ def analyse(settings: MatchSettings) -> Outcome:
         summary, tables, figures = [], [], []
         if matched:
             best = matched[0]
-            halves = best.filter.halves(best.fit) if best.run.waveform.merges else None
-            results["best"] = {**rows[0], "consistency": _consistency(halves)}
+            lacks = _lacks(best)
+            halves = None if lacks else best.filter.halves(best.fit)
+            results["best"] = {**rows[0], "consistency": _consistency(halves, lacks)}
             results["spacing"] = _spacing(matched, segment) if len(matched) > 1 else None
             summary += report.summary(results)
             tables += report.tables(results)
@@ -107,9 +111,15 @@ def _filter_all(
     for index, run in enumerate(runs):
         progress("Filtering", index / len(runs))
         placed = Filter.of(run.waveform, segment, light_times, window or default_window(mass))
-        matched.append(_Matched(run, placed, *placed.search(masses)))
+        fit, profile = placed.search(masses)
+        one = _Matched(run, placed, fit, profile, fit)
+        if narrowed := placed.above_taper(fit):
+            fit, profile = narrowed.search(masses)
+            if fit.significant:
+                one = _Matched(run, narrowed, fit, profile, placed.place(fit.mass))
+        matched.append(one)
         progress("Filtering", (index + 1) / len(runs))
-    matched.sort(key=lambda one: -one.fit.snr)
+    matched.sort(key=lambda one: -one.whole.snr)
     for one in matched[:1]:
         if not 1.01 * masses[0] < one.fit.mass < masses[1] / 1.01:
             warnings.append(
@@ -120,18 +130,22 @@ def _filter_all(
         if start > segment.band[0]:
             warnings.append(
                 f"{one.run.path} starts inside the band, at {start:.3g} Hz for "
-                f"{one.fit.mass:.3g} M☉. The SNR leaves out the earlier inspiral, and the fit "
-                "may lean to a higher mass."
+                f"{one.fit.mass:.3g} M☉. It is judged only where it exists, from "
+                f"{one.filter.untapered_start(one.fit):+.3g} s and "
+                f"{one.filter.segment.band[0]:.3g} Hz, and the SNR leaves out the earlier inspiral."
             )
     return matched
 
 
 def _row(one: _Matched, data: EventData, free: Reconstruction) -> dict[str, Any]:
-    segment, fit = data.segment, one.fit
-    signal, span = one.filter.signal(fit), one.filter.span(fit)
+    segment, fit = one.filter.segment, one.fit
+    signal, span = (
+        one.filter.signal(fit),
+        (one.filter.untapered_start(fit), one.filter.span(fit)[1]),
+    )
     unit = data.layout.unit
-    # A short template must answer for the signal that it leaves out, too.
-    tested = (min(span[0], free.span[0]), max(span[1], free.span[1])) if free.detected else span
+    # Every simulation lacks the early inspiral, but one that stops early must answer for the rest.
+    tested = (span[0], max(span[1], free.span[1])) if free.detected else span
     chances = [
         residual_p(segment, row, signal[row], tested, fit.times[row], unit)
         for row in range(len(signal))
@@ -149,9 +163,10 @@ def _row(one: _Matched, data: EventData, free: Reconstruction) -> dict[str, Any]
         "template": one.run.path,
         "mass": fit.mass,
         "mass_error": one.filter.mass_error(fit),
-        "snr": fit.snr,
-        "significant": fit.significant,
+        "snr": one.whole.snr,
+        "significant": one.whole.significant,
         "residual_p": 1 - (1 - min(chances)) ** len(chances),
+        "judged_span": tested,
         "overlap": compared,
         "detectors": {
             name: {
@@ -161,7 +176,7 @@ def _row(one: _Matched, data: EventData, free: Reconstruction) -> dict[str, Any]
                 "residual_p": chance,
             }
             for name, output, time, chance in zip(
-                segment.detectors, fit.outputs, fit.times, chances, strict=True
+                segment.detectors, one.whole.outputs, fit.times, chances, strict=True
             )
         },
         "simulation": one.run.describe(),
@@ -173,9 +188,15 @@ def _inside(segment: Segment, whitened: Array, span: Interval) -> Array:
     return segment.grid.to_sigmas(whitened)[:, (times >= span[0]) & (times <= span[1])]
 
 
-def _consistency(halves: Halves | None) -> dict[str, Any]:
+def _lacks(one: _Matched) -> str | None:
+    if not one.run.waveform.merges:
+        return "no ringdown"
+    return None if one.filter.has_inspiral else "too little inspiral"
+
+
+def _consistency(halves: Halves | None, lacks: str | None) -> dict[str, Any]:
     if halves is None:
-        return {"agree": None, "p_value": None, "reason": "the template has no ringdown"}
+        return {"agree": None, "p_value": None, "reason": f"the template has {lacks}"}
     chance = halves.p_value
     parts = {
         name: {"mass": part.best, "interval": part.interval, "snr": part.snr}
@@ -196,7 +217,7 @@ def _spacing(matched: list[_Matched], segment: Segment) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
         psd = 1 / np.sum(1 / segment.psd, axis=0)
     curve = NoiseCurve("of the data", segment.grid.frequencies[1:], psd[1:])
-    best = matched[0].fit
+    best = matched[0].whole
     gap = widest_gap([one.run.waveform for one in matched], curve, best.mass)
     return {
         "worst_mismatch": gap.mismatch,

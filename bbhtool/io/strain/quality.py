@@ -7,11 +7,14 @@ from typing import Literal
 import numpy as np
 
 from bbhtool.arrays import find_runs
+from bbhtool.data.holes import TaperGauge
 from bbhtool.io.strain.source import Channel, Run, StrainSource
 from bbhtool.series import Array, Interval, Strain
 
 GATE_TAPER = 0.5
-"""Seconds left out on each side of a gate: the longest taper that gwpy and PyCBC use by default."""
+"""Seconds left out beside a gate in data too short to measure its taper: gwpy's default."""
+
+LONGEST_TAPER = 2.0  # seconds, or 2048 samples of slow data
 
 GAP = "a gap"
 NOT_FINITE = "NaN or infinite samples"
@@ -31,6 +34,7 @@ _USUAL_BITS = {  # GWOSC's since 2015
     "injections": tuple(f"NO_{kind}_HW_INJ" for kind in ("CBC", "BURST", "DETCHAR", "CW", "STOCH")),
 }
 
+Samples = tuple[int, int]  # the first, and the one after the last
 Effect = Literal["unusable", "doubtful", "injection", "harmless"]
 
 
@@ -61,9 +65,9 @@ def bad_samples(strain: Strain) -> list[Stretch]:
     values, sizes = strain.values, np.abs(strain.values)
     typical = typical_size(sizes)
 
-    def stretch(first: int, stop: int, reason: str, margin: float = 0.0) -> Stretch:
+    def stretch(first: int, stop: int, reason: str) -> Stretch:
         start, end = (strain.start + index / strain.rate for index in (first, stop))
-        return Stretch(start - margin, end + margin, reason)
+        return Stretch(start, end, reason)
 
     finite = np.isfinite(values)
     # No detector's strain comes near 10⁻⁹, so beside ordinary strain such a value is a marker.
@@ -73,14 +77,37 @@ def bad_samples(strain: Strain) -> list[Stretch]:
     if is_noise_free(values):
         return found
     repeats = find_runs((values[1:] == values[:-1]) & finite[1:] & ~filler[1:]) + np.array([0, 1])
+    gates, good = [], finite & ~filler
     for first, stop in repeats[repeats[:, 1] - repeats[:, 0] >= _SHORTEST_ZEROS]:
         if values[first] == 0 and _fades(sizes, first, stop, typical):
-            found.append(stretch(first, stop, "a gate", GATE_TAPER))
+            gates.append((first, stop))
         elif values[first] == 0:
             found.append(stretch(first, stop, "zeros"))
         elif stop - first >= _SHORTEST_CONSTANT:
             found.append(stretch(first, stop, "a constant value"))
-    return found
+        else:
+            continue
+        good[first:stop] = False
+    return found + [stretch(*gate, "a gate") for gate in _with_tapers(strain, good, gates)]
+
+
+def _with_tapers(strain: Strain, good: Array, gates: list[Samples]) -> list[Samples]:
+    """Each run of zeros, widened by the tapers that are measured in the `good` samples."""
+    if not gates:
+        return []
+    values, runs = strain.values, find_runs(good)
+    reach = max(round(LONGEST_TAPER * strain.rate), 2048)
+    first, stop = max(runs, key=lambda run: run[1] - run[0], default=(0, 0))
+    if stop - first < 2 * reach:
+        margin = round(GATE_TAPER * strain.rate)
+        return [(first - margin, stop + margin) for first, stop in gates]
+    gauge = TaperGauge(values[first:stop], reach)
+    before = {stop: values[first:stop][::-1] for first, stop in runs}
+    after = {first: values[first:stop] for first, stop in runs}
+    return [
+        (first - gauge(before.get(first, values[:0])), stop + gauge(after.get(stop, values[:0])))
+        for first, stop in gates
+    ]
 
 
 def is_noise_free(values: Array) -> bool:

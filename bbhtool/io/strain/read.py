@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from bbhtool.data.copies import describe_copies
+from bbhtool.data.layout import hull
 from bbhtool.errors import InputError
 from bbhtool.io.files import AnyPath
 from bbhtool.io.names import matching_files, split_prefix, split_spec
@@ -17,6 +19,7 @@ from bbhtool.io.strain.cache import read_cache
 from bbhtool.io.strain.channels import listing
 from bbhtool.io.strain.extract import Reading, StrainRequest, extract
 from bbhtool.io.strain.formats import with_source
+from bbhtool.io.strain.quality import is_noise_free
 from bbhtool.io.strain.source import EARLIEST_GPS, Run
 from bbhtool.io.times import unix_to_gps, utc
 from bbhtool.series import Interval, Strain
@@ -30,6 +33,7 @@ class StrainSet:
     inputs: list[dict[str, Any]]  # path, detector, channel, and SHA-256 of the samples read
     warnings: list[str]
     dropped: dict[str, str] = field(default_factory=dict)  # why, by detector
+    extents: dict[str, Interval] = field(default_factory=dict)  # GPS, of all that was given
 
 
 def read_strain(
@@ -46,7 +50,8 @@ def read_strain(
     """The part of `span` (GPS; None for everything) that the files hold.
 
     Each of `specs` is `FILE`, `H1:FILE` or strain in memory. Files of one detector are joined,
-    with NaN in the gaps. With `clean`, zeros, gates and data flagged as bad become NaN too.
+    with NaN in the gaps. With `clean`, zeros, gates and data flagged as bad become NaN too,
+    and two detectors that hold the same noise get a warning.
     `event` must lie between the ends of every detector's data. `single` insists on one detector.
     With `drop`, a detector with no good data at `event` is left out, if another has some.
     """
@@ -63,7 +68,7 @@ def read_strain(
     check_channels(readings, channels)
     if single:
         readings = _of_one_detector(readings)
-    strains, dropped = {}, {}
+    strains, dropped, extents = {}, {}, {}
     warnings = [text for reading in readings for text in reading.warnings]
     for detector in dict.fromkeys(reading.detector for reading in readings):
         own = [reading for reading in readings if reading.detector == detector]
@@ -75,12 +80,16 @@ def read_strain(
         if drop and event is not None and (problem := _spoilt(whole, own[0].path, event)):
             dropped[detector] = problem
             continue
-        strains[detector] = whole.strain
+        strains[detector], extents[detector] = whole.strain, hull(*(one.extent for one in own))
         warnings += whole.warnings
     if dropped and not (drop and strains):
         raise InputError(next(iter(dropped.values())))
+    if clean and len(strains) > 1:
+        warnings += describe_copies(
+            one for one in strains.values() if not is_noise_free(one.values)
+        )
     inputs += [_record(reading) for reading in readings]
-    return StrainSet(strains, inputs, list(dict.fromkeys(warnings)), dropped)
+    return StrainSet(strains, inputs, list(dict.fromkeys(warnings)), dropped, extents)
 
 
 def _from_files(

@@ -1,5 +1,7 @@
 """Glitches, rough times, calibration and odd binaries, through the command, against injections."""
 
+import lal
+import lalframe
 import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
@@ -41,7 +43,7 @@ def glitchy(run, tmp_path_factory):
     dirty.name = dirty.channel = "L1:TEST-STRAIN"
     files[1] = folder / "L1-dirty.hdf5"
     dirty.write(files[1])
-    ran = run("network", *files, *truth, "--clean", "--format", "gwf", *AT, folder / "out")
+    ran = run("network", *files, *truth, "--clean", *AT, folder / "out")
     return folder / "out", ran, dirty, glitch, psd
 
 
@@ -69,6 +71,24 @@ def test_cleaned_strain_keeps_its_channel_and_its_distant_samples(glitchy):
     distant = np.abs(dirty.times.value[:, None] - TIME - [FAR, BLIP]).min(axis=-1) > 3
     assert np.array_equal(cleaned.value[distant], dirty.value[distant])
     assert np.array_equal(TimeSeries.read(out / "cleaned-L1.gwf", dirty.name).value, cleaned.value)
+
+
+def test_cleaning_a_long_input_says_how_much_and_gives_a_frame(run, tmp_path):
+    """PyCBC and bilby open frames through these calls of LALFrame."""
+    made = ("--detector", "H1", "--signal", "none", "--duration", 100, "--rate", 1024)
+    run("inject", *made, *AT, tmp_path)
+    options = ("--time", TIME + 0.37, "--method", "burst", "--draws", 20, "--clean", "--no-plots")
+    report = run("reconstruct", tmp_path / "H1.hdf5", *options, "-o", tmp_path / "out").report
+    record = report["cleaned"]["H1"]
+    (start, end), searched = record["written"], record["searched"]
+    assert start == round(start) and start < searched[0] < TIME < searched[1] < end
+    assert searched[1] - searched[0] == pytest.approx(32, abs=0.02)
+    assert f"wrote {end - start:.0f} s of the 100 s of H1" in report["warnings"][0]
+    stream = lalframe.FrStreamOpen(str(tmp_path / "out"), "cleaned-H1.gwf")
+    series = lalframe.FrStreamReadREAL8TimeSeries(
+        stream, record["channel"], lal.LIGOTimeGPS(TIME), 4, 0
+    )
+    assert np.array_equal(series.data.data, read(tmp_path / "H1.hdf5").crop(TIME, TIME + 4).value)
 
 
 def test_a_second_run_on_cleaned_strain_finds_the_wave_and_no_glitch(run, glitchy, tmp_path):

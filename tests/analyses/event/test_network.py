@@ -8,8 +8,11 @@ from gwpy.timeseries import TimeSeries
 import bbhtool
 from bbhtool.analyses.event.run import OneDetectorError, measure_event
 from bbhtool.analyses.event.settings import NetworkSettings
+from bbhtool.analyses.event.signals import read_known
 from bbhtool.analyses.event.summary import event_summary, event_warnings
+from bbhtool.analyses.strain import load_event
 from bbhtool.data.named import named_curve
+from bbhtool.data.network import as_network
 from bbhtool.injection.binary import Binary
 
 QUICK = ["--time", 1e9, "--no-plots", "--draws", 20, "--mass", 70]
@@ -129,11 +132,22 @@ def test_shared_noise_is_not_counted_twice(run, injection, tmp_path):
         assert gain == pytest.approx(np.sqrt(2 / 1.6), rel=0.02)
 
 
-def test_a_calibration_that_a_site_would_not_use_is_refused(run, injection, tmp_path):
-    folder, envelope = injection(f"{SHARED} --signal none"), tmp_path / "envelope.txt"
-    envelope.write_text("10 1 0 0.95 -0.05 1.05 0.05\n2000 1 0 0.95 -0.05 1.05 0.05\n")
-    options = ["--calibration", f"H2:{envelope}", "-o", tmp_path / "out"]
-    assert "shares a site" in run("network", *files(folder), *QUICK, *options, status=2).stderr
+@pytest.mark.parametrize("first", [1.0, None])
+def test_a_site_takes_the_calibration_of_each_detector(injection, tmp_path, first):
+    """Equal noises weigh a half each: the gains 1 and 0.8 average, and 5% errors add in squares."""
+    envelopes = []
+    for name, size in {"H1": first, "H2": 1 / 0.8}.items():
+        if size:
+            row = f"{size} 0 {0.95 * size} -0.05 {1.05 * size} 0.05"
+            (tmp_path / name).write_text(f"10 {row}\n2000 {row}\n")
+            envelopes.append(f"{name}:{tmp_path / name}")
+    strain = files(injection(f"{SHARED} --signal none"))
+    settings = NetworkSettings(strain, 1e9, psd="aligo", calibration=envelopes)
+    (site,) = read_known(settings, as_network(load_event(settings, None))).calibrations.values()
+    inside = (site.frequencies > 30) & (site.frequencies < 900)
+    assert site.gain[inside].real == pytest.approx(0.9, abs=0.002)
+    expected = 0.05 * np.hypot(0.5 * bool(first), 0.4) / 0.9
+    assert site.amplitude_error[inside] == pytest.approx(expected, rel=0.05)
 
 
 def test_a_sites_null_term_vetoes_a_glitch(run, injection, tmp_path):

@@ -196,6 +196,22 @@ def test_match_ranks_the_templates(run, family, injected, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 4
 
 
+def test_a_short_simulation_is_judged_only_where_it_exists(run, tmp_path):
+    """The injected waveform itself, from 250 M before its peak, must give the injected mass."""
+    source = ("--mass", 70, "--mass-ratio", 1.5, "--approximant", "IMRPhenomT", "--snr", 100)
+    run("inject", "--detector", "H1", *source, "--rate", 2048, "--no-plots", "-o", tmp_path)
+    times, strain = waves.model(1.5, 0.0, 0.006)
+    short = save(tmp_path / "strain.txt", times[times > -250], strain[times > -250])
+    options = ("--time", 1400000000, "--mass", 70, "--junk-end", -250, "--method", "chirp")
+    report = run("match", tmp_path / "H1.hdf5", *options, "--template", short, "--json").report
+    best = report["best"]
+    assert best["mass"] == pytest.approx(70, abs=3 * best["mass_error"]) and best["mass_error"] < 1
+    assert best["residual_p"] > 0.01 and best["consistency"]["agree"]
+    peak = best["detectors"]["H1"]["peak_time"] - 1400000000
+    assert -250 < (best["judged_span"][0] - peak) / (70 * SUN) < -100
+    assert any("judged only where it exists" in line for line in report["warnings"])
+
+
 def test_match_claims_nothing_in_noise(run, family, injected):
     data = (injected / "H1.hdf5", "--time", 1400000004, "--mass", 80, "--method", "burst")
     said = run("match", *data, "--template", family[0], "--ringdown").stdout
