@@ -36,25 +36,28 @@ class TaperGauge:
         self._block, self._reach = max(reach // BLOCKS, 4), reach
         self._usual = [np.median(self._powers(middle, taps)) for taps in self._filters]
 
-    def __call__(self, side: Array) -> int:
-        """How many samples of `side`, which runs away from a gate's zeros, are tapered."""
+    def __call__(self, side: Array, wave: Interval) -> int:
+        """How many samples of `side`, which runs away from a gate's zeros, are tapered.
+
+        Excess power between the indices `wave` is the event's, and no sign of the taper.
+        """
         if len(side) < len(self._filters[1]) + 4 * self._block:
             return len(side)
         amplitude, ringing = (
             np.log(self._powers(side[: self._reach + len(taps)], taps) / usual + 1e-300)
             for taps, usual in zip(self._filters, self._usual, strict=True)
         )
-        amplitude = amplitude[: len(ringing)]
+        amplitude, starts = amplitude[: len(ringing)], self._block * np.arange(len(ringing))
+        ringing[(starts >= wave[0]) & (starts < wave[1])] = 0
         lengths = np.geomspace(1, len(amplitude), 200)
         share = np.clip((np.arange(len(amplitude)) + 0.5) / lengths[:, None], 1e-9, 1 - 1e-9)
         # Tukey's taper is PyCBC's, and Planck's is gwpy's.
-        shapes = np.array([smooth_step(share), special.expit(1 / (1 - share) - 1 / share), share])
+        shapes = np.array([smooth_step(share), special.expit(1 / (1 - share) - 1 / share)])
         misfits = np.minimum((amplitude - 2 * np.log(shapes + 1e-150)) ** 2, OUTLIER**2)
         # Inside a taper, strong low frequencies may leak through the filter and hide the amplitude.
         excused = np.where((share < 0.999) & (ringing > OUTLIER), OUTLIER**2 / 2, misfits)
         best = max(each.sum(axis=2).min(axis=0).argmin() for each in (misfits, excused))
         blocks = round(TAPER_MARGIN * lengths[best])
-        # The limit spares a loud wave beside the gate.
         limit = blocks + max(blocks // 4, BLOCKS // 16)
         while blocks < limit and (ringing[max(blocks - 2, 0) : blocks + 8] > OUTLIER).any():
             blocks += 1

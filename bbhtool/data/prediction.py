@@ -3,6 +3,8 @@
 It needs no window, so it models a spectrum of any dynamic range without leakage.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import linalg, special
 
@@ -52,9 +54,12 @@ def extended(values: Array, reflections: Array, count: int) -> Array:
     return np.pad(values, count)
 
 
+@lru_cache(maxsize=16)
 def kaiser(count: int) -> Array:
     """A window that starts from zero, with a main lobe of ±6 bins and sidelobes under -135 dB."""
-    return special.i0(KAISER_SHAPE * np.sqrt(1 - np.linspace(-1, 1, count + 1)[:-1] ** 2)) - 1
+    window = special.i0(KAISER_SHAPE * np.sqrt(1 - np.linspace(-1, 1, count + 1)[:-1] ** 2)) - 1
+    window.flags.writeable = False
+    return window
 
 
 def _predict(values: Array, taps: Array, count: int) -> Array:

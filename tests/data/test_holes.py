@@ -9,7 +9,9 @@ from scipy import linalg, signal, special
 from bbhtool.data.conditioning import condition
 from bbhtool.data.holes import describe_hidden
 from bbhtool.data.named import named_curve
+from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
+from bbhtool.injection.signal import inject
 from bbhtool.io.strain import read_strain
 
 RATE, TIME = 4096, 1e9 + 12
@@ -64,6 +66,14 @@ def test_strain_is_used_up_to_a_gates_taper(noise, shape, length):
     assert (first, last) == pytest.approx((end - 2 * length - 0.2, end), abs=0.03 + 0.15 * length)
     assert data.gates == ()
     assert np.std(sigmas(data, 0, 0.3) - sigmas(condition([noise], TIME), 0, 0.3)) < 0.2
+
+
+def test_a_loud_wave_beside_a_gate_is_not_taken_for_its_taper(noise):
+    """The taper ends 0.1 s before the peak."""
+    loud = inject({"H1": noise}, Binary(70), TIME, {"H1": named_curve("aligo")}, snr=100).data["H1"]
+    window = TAPERS["Tukey"](np.clip((np.abs(TIMES + 0.5) - 0.15) / 0.25, 0, 1))
+    found = read_strain([replace(loud, values=loud.values * window)], None, event=TIME)
+    assert -0.11 < condition(found.strains, TIME).holes["H1"][0][1] < -0.04
 
 
 @pytest.mark.parametrize("hole", [(-1.15, -0.85), (0.3, 0.4), (-0.1, 0.1)])

@@ -65,7 +65,7 @@ def assemble(readings: list[Reading], event: float | None, clean: bool) -> Assem
     slack = 1 / strain.rate
     found = [
         each
-        for each in bad_samples(strain)
+        for each in bad_samples(strain, event)
         if not any(k.start - slack < each.start and each.end < k.end + slack for k in explained)
     ]
     for stretch in found:

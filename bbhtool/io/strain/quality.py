@@ -15,6 +15,7 @@ GATE_TAPER = 0.5
 """Seconds left out beside a gate in data too short to measure its taper: gwpy's default."""
 
 LONGEST_TAPER = 2.0  # seconds, or 2048 samples of slow data
+LOUDEST = 0.08  # seconds on each side of an event
 
 GAP = "a gap"
 NOT_FINITE = "NaN or infinite samples"
@@ -60,8 +61,11 @@ def merged(stretches: list[Stretch]) -> list[Stretch]:
     return sorted(joined, key=lambda each: each.start)
 
 
-def bad_samples(strain: Strain) -> list[Stretch]:
-    """NaNs, filler values, zeros, gates with their tapers, and values that are stuck."""
+def bad_samples(strain: Strain, event: float | None = None) -> list[Stretch]:
+    """NaNs, filler values, zeros, gates with their tapers, and values that are stuck.
+
+    A wave near GPS `event` is not taken for the ringing of a gate.
+    """
     values, sizes = strain.values, np.abs(strain.values)
     typical = typical_size(sizes)
 
@@ -88,10 +92,12 @@ def bad_samples(strain: Strain) -> list[Stretch]:
         else:
             continue
         good[first:stop] = False
-    return found + [stretch(*gate, "a gate") for gate in _with_tapers(strain, good, gates)]
+    return found + [stretch(*gate, "a gate") for gate in _with_tapers(strain, good, gates, event)]
 
 
-def _with_tapers(strain: Strain, good: Array, gates: list[Samples]) -> list[Samples]:
+def _with_tapers(
+    strain: Strain, good: Array, gates: list[Samples], event: float | None
+) -> list[Samples]:
     """Each run of zeros, widened by the tapers that are measured in the `good` samples."""
     if not gates:
         return []
@@ -104,8 +110,13 @@ def _with_tapers(strain: Strain, good: Array, gates: list[Samples]) -> list[Samp
     gauge = TaperGauge(values[first:stop], reach)
     before = {stop: values[first:stop][::-1] for first, stop in runs}
     after = {first: values[first:stop] for first, stop in runs}
+    centre = np.inf if event is None else (event - strain.start) * strain.rate
+    start, end = centre - LOUDEST * strain.rate, centre + LOUDEST * strain.rate
     return [
-        (first - gauge(before.get(first, values[:0])), stop + gauge(after.get(stop, values[:0])))
+        (
+            first - gauge(before.get(first, values[:0]), (first - end, first - start)),
+            stop + gauge(after.get(stop, values[:0]), (start - stop, end - stop)),
+        )
         for first, stop in gates
     ]
 
