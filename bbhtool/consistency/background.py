@@ -12,6 +12,7 @@ from bbhtool.parallel import map_in_order
 from bbhtool.series import Array, Progress, no_progress
 
 SPACING = (0.5, 2.0)  # seconds between independent trials: the signal's length, within these
+ABSURD_SNR = 20.0  # of a trial's residual: Gaussian noise leaves under 10
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,18 @@ class ModelBackground:
     stretches: int  # of independent noise, in the detector that has fewest
     spacing: float  # seconds
 
+    @property
+    def absurd(self) -> int:
+        """The number of trials in which even the right model was far from explaining the data."""
+        return int(np.sum(~(self.residual_snrs < ABSURD_SNR) | ~np.isfinite(self.overlaps)))
+
     def overlap_p(self, event: ModelComparison) -> float:
         """The chance of so low an overlap."""
-        return p_value(self.overlaps <= event.overlap)
+        return p_value(~(self.overlaps > event.overlap))  # a trial with no number is as extreme
 
     def residual_p(self, event: ModelComparison) -> float:
         """The chance of so loud a residual."""
-        return p_value(self.residual_snrs >= event.residual.snr_90)
+        return p_value(~(self.residual_snrs < event.residual.snr_90))
 
 
 def run_trials(

@@ -35,18 +35,13 @@ class OnSource:
     burst: BurstEstimate
     best: FittedSample
     comparison: ModelComparison
+    shortlist: list[int]  # the samples that were ranked, the file's likeliest first
 
     def holding(self, share: float) -> Interval:
         """The times between which the best sample has the middle `share` of its SNR²."""
         times, energy = self.model.grid.times, _energy(self.best.whitened, self.model)
         start, end = np.interp([(1 - share) / 2, (1 + share) / 2], energy / energy[-1], times)
         return float(start), float(end)
-
-    def realigned(self) -> FittedSample:
-        """The best sample with its time and phase fitted afresh."""
-        kept = dict(self.best.parameters)
-        del kept["geocent_time"], kept["phase"]
-        return complete(self.model, kept, self.burst.cleaned)
 
 
 def span_for(samples: PosteriorSamples, low_frequency: float) -> Interval:
@@ -101,7 +96,7 @@ def examine(
     merger = best.parameters["geocent_time"] - model.grid.reference
     start = float(np.interp(max(FAINT_START, 1e-3 * energy[-1]), energy, model.grid.times))
     stretches = replace(stretches, event=(min(start, merger - 1), merger + 1), merger=merger)
-    return OnSource(model, stretches, network, burst, best, comparison)
+    return OnSource(model, stretches, network, burst, best, comparison, shortlist)
 
 
 def _shortlist(samples: PosteriorSamples, rng: np.random.Generator) -> list[int]:

@@ -19,17 +19,20 @@ class PosteriorSamples:
     `mass_1` and `mass_2` are redshifted, in solar masses. `luminosity_distance` is in Mpc, and
     `geocent_time` is the GPS time at the Earth's centre of the model's own time zero. Spins hold
     at the reference frequency, and come in one of two forms: `SPIN_VECTORS` with `iota`, as LAL
-    takes them, or `SPIN_ANGLES` with `phi_12`, `phi_jl` and `theta_jn`.
+    takes them, or `SPIN_ANGLES` with `phi_12`, `phi_jl` and `theta_jn`. A column that is named
+    as `flags` are, such as `NonGRDChi0`, goes to LAL in the same way.
     """
 
     columns: Mapping[str, Array]
     approximant: str | None = None
     reference_frequency: float | None = None  # Hz
-    start_frequency: float | None = None  # Hz
+    # Hz, of the (2, 2) mode. Models such as SEOBNRv4PHM take the spins to hold here.
+    start_frequency: float | None = None
     # Settings of the model, by the names of LAL's SimInspiralWaveformParamsInsert functions
     flags: Mapping[str, float] = field(default_factory=dict)
     modes: tuple[tuple[int, int], ...] = ()  # the (l, m) that were used, if not the model's own
     curves: Mapping[str, NoiseCurve] = field(default_factory=dict)
+    end_frequency: float | None = None  # Hz. Zero is the model's own end, and None the data's.
 
     def __len__(self) -> int:
         return len(self.columns["mass_1"])

@@ -23,6 +23,7 @@ from bbhtool.units import SOLAR_MASS
 NOMINAL_DISTANCE = 1000.0  # Mpc, for a sample that has none
 HIGHEST = 0.3  # M f: above the ringdown of every harmonic that matters
 ROUNDING = 1e-10  # a smaller spin is what is left of sin(π)
+_ORBIT = ("phase", "long_asc_nodes", "eccentricity", "mean_per_ano")
 _PN_ORDER = re.compile(r"(pseudoFour|threePointFive)PN$")  # LALInference appends it to names
 
 
@@ -55,19 +56,20 @@ class WaveformModel:
         with _explained(self._name, sample):
             if in_frequency:
                 generate = lalsimulation.SimInspiralChooseFDWaveform
+                top = top if self.samples.end_frequency is None else self.samples.end_frequency
             else:
                 generate = lalsimulation.SimInspiralFD
                 # These models are sampled at twice `top`, and refuse to alias their ringdown.
                 while top * (sample["mass_1"] + sample["mass_2"]) * SOLAR_MASS < HIGHEST:
                     top *= 2
-                spins_hold = lalsimulation.SimInspiralGetSpinFreqFromApproximant(number)
-                if spins_hold == lalsimulation.SIM_INSPIRAL_SPINS_FLOW:
-                    start = reference
+                if spins_hold_at_start(self._name):
+                    start = self.samples.start_frequency or reference
             inclination, *spins = _orientation(sample, reference)
             plus, cross = generate(
                 *(sample["mass_1"] * lal.MSUN_SI, sample["mass_2"] * lal.MSUN_SI, *spins),
                 sample.get("luminosity_distance", NOMINAL_DISTANCE) * 1e6 * lal.PC_SI,
-                *(inclination, sample.get("phase", 0.0), 0.0, sample.get("eccentricity", 0.0), 0.0),
+                inclination,
+                *(sample.get(name, 0.0) for name in _ORBIT),
                 *(step, start, top, reference, self._options(sample), number),
             )
         spectra = np.zeros((2, len(frequencies)), complex)
@@ -110,7 +112,7 @@ class WaveformModel:
     def _options(self, sample: Sample) -> "lal.Dict":
         options = lal.CreateDict()
         tides = {f"TidalLambda{hole}": sample.get(f"lambda_{hole}", 0.0) for hole in "12"}
-        for name, value in {**self.samples.flags, **tides}.items():
+        for name, value in {**self.samples.flags, **sample, **tides}.items():
             if insert := getattr(lalsimulation, f"SimInspiralWaveformParamsInsert{name}", None):
                 insert(options, int(value) if value == int(value) else value)
         if self.samples.modes:
@@ -143,6 +145,12 @@ def approximant_number(name: str) -> int:
         f"The approximant {name} is unknown to lalsimulation {lalsimulation.__version__}. "
         f"Name another with --approximant{', such as ' + ', '.join(near) if near else ''}."
     )
+
+
+def spins_hold_at_start(approximant: str) -> bool:
+    """Whether LAL ignores the reference frequency, and takes the spins at the starting one."""
+    where = lalsimulation.SimInspiralGetSpinFreqFromApproximant(approximant_number(approximant))
+    return bool(where == lalsimulation.SIM_INSPIRAL_SPINS_FLOW)
 
 
 def time_to_merger(sample: Sample, frequency: float) -> float:

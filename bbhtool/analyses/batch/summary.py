@@ -31,7 +31,8 @@ FROM_REPORT = {
     "dec": "sky.dec",
     "area_90": "sky.area_90",
 }
-FROM_MODEL = ("overlap", "overlap_p", "residual_snr_90", "residual_p")  # with `samples`
+FROM_MODEL = ("overlap", "overlap_p", "residual_snr_90", "residual_p", "verdict")  # with `samples`
+UNJUDGED = ("convention", "absurd_background")  # verdicts whose p-values say nothing of a model
 COLUMNS = ("name", "status", *FROM_REPORT, "detectors", "warnings", "seconds", "error", *FROM_MODEL)
 ON_PAGE = {
     "time": "GPS time",
@@ -43,6 +44,7 @@ ON_PAGE = {
     "area_90": "90% area (deg²)",
     "overlap_p": "Model: overlap p",
     "residual_p": "Model: residual p",
+    "verdict": "Model: verdict",
     "warnings": "Warnings",
 }
 MOST_ON_PAGE = 5000  # rows; browsers labour over more
@@ -143,7 +145,7 @@ def _figures(done: Sequence[Line]) -> list[Plot]:
 
 
 def _model_figures(done: Sequence[Line]) -> list[Plot]:
-    tested = [line for line in done if line["overlap_p"] is not None]
+    tested = [line for line in done if line["overlap_p"] and line["verdict"] not in UNJUDGED]
     caption = (
         "The p-values of the events' samples. Models that explain the data keep them inside the "
         "90% band or under it, and ones that do not push them above it."

@@ -1,20 +1,20 @@
 """`match --samples`: does the published model explain the data? (section VII)"""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bbhtool.analyses.match import model_report
-from bbhtool.analyses.match.settings import FREEABLE, MatchSettings
+from bbhtool.analyses.match.model_samples import as_asked, in_gps
+from bbhtool.analyses.match.model_verdict import judge
+from bbhtool.analyses.match.settings import MatchSettings
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.strain import EventStrain
 from bbhtool.consistency.background import SPACING, ModelBackground, run_trials
 from bbhtool.consistency.on_source import USUAL_APPROXIMANTS, OnSource, examine, span_for
 from bbhtool.consistency.samples import PosteriorSamples
-from bbhtool.consistency.waveforms import approximant_number
 from bbhtool.data.event import EventData
 from bbhtool.data.layout import GROUND_BAND, hull
 from bbhtool.data.network import as_network
@@ -25,10 +25,7 @@ from bbhtool.gaussian import norm
 from bbhtool.io.posteriors import read_samples
 from bbhtool.parallel import available_cores
 
-USUAL_REFERENCE = 20.0  # Hz
-SAME_EVENT = 1.2  # seconds: --time is good to one, and the models' time zero to a few tenths
 MOST_NOISE = 256.0  # seconds on each side of the event
-MISALIGNED = 10.0  # a gain in ln L from time and phase, where the best sample should gain about 1
 _REMOVED = "was removed as a glitch. The trials avoid loud ones, so its remains may lower a p-value"
 _INCOHERENT = "is left by the best sample. It is not coherent, so the residual test leaves it out"
 
@@ -38,66 +35,38 @@ def check_model(settings: MatchSettings, detectors: Sequence[str] = ()) -> Outco
     assert settings.samples is not None
     file = read_samples(settings.samples)
     warnings = list(file.warnings)
-    samples = _as_asked(file.samples, settings, warnings)
     jobs, progress = settings.jobs or available_cores(), settings.progress
     with threadpool_limits(1):
         strain = EventStrain(settings, None, detectors=detectors)
         given_time = strain.time
+        timed = in_gps(file.samples, given_time, settings.samples, warnings)
+        samples = as_asked(timed, settings, warnings)
         custom = describe_detectors(settings.detectors)
-        data = as_network(_whiten(strain, file.samples, settings), custom)
+        data = as_network(_whiten(strain, timed, settings), custom)
         geometry = data.network or Network.at(data.surroundings.detectors, data.time, custom)
         rng = np.random.default_rng(settings.seed)
         event = examine(samples, data.surroundings, geometry, rng, jobs, progress)
         background = run_trials(event, settings.trials, rng, jobs, progress)
-        warnings += _doubts(samples, event, background)
-    model = _numbers(settings.samples, event, background)
+        verdict = judge(event, background, rng)
+    warnings += [*_doubts(samples, event, background), *verdict.warnings]
+    model = {"verdict": verdict.name, "convention": verdict.convention}
+    model |= _numbers(settings.samples, event, background)
     return Outcome(
         "match",
         {"best": None, "templates": [], "spacing": None, "ringdown": None, "model": model},
         settings={"time": given_time, "analysed_band": data.surroundings.band},
         inputs=[*data.inputs, file.record],
         warnings=[*data.warnings, *warnings],
-        summary=model_report.summary(model),
+        summary=[*verdict.words, *model_report.summary(model)],
         tables=model_report.tables(model),
         figures=model_report.plots(event, background),
     )
 
 
-def _as_asked(
-    samples: PosteriorSamples, settings: MatchSettings, warnings: list[str]
-) -> PosteriorSamples:
-    """The samples under the options, with a warning for all that the file leaves open."""
-    if samples.missing:
-        warnings.append(
-            f"{settings.samples} has no {', '.join(samples.missing)}, so each sample was "
-            "maximised over that."
-        )
-    if settings.approximant and settings.approximant != samples.approximant:
-        if samples.approximant:  # whose settings would mean something else to another model
-            samples = replace(samples, flags={}, modes=())
-        samples = replace(samples, approximant=settings.approximant)
-    if samples.approximant:
-        approximant_number(samples.approximant)
-    reference = settings.reference_frequency or samples.reference_frequency
-    if not reference:
-        warnings.append(
-            f"{settings.samples} gives no reference frequency, so {USUAL_REFERENCE:g} Hz was "
-            "taken. If the analysis had another, give it with --reference-frequency."
-        )
-    samples = replace(samples, reference_frequency=reference or USUAL_REFERENCE)
-    return samples.without(*(name for each in settings.maximise for name in FREEABLE[each]))
-
-
 def _whiten(strain: EventStrain, samples: PosteriorSamples, settings: MatchSettings) -> EventData:
     """The event and the noise for its trials, with times counted from the samples' merger."""
     if "geocent_time" in samples.columns:
-        merger = float(np.median(samples.columns["geocent_time"]))
-        if abs(merger - strain.time) > SAME_EVENT:
-            raise InputError(
-                f"The samples in {settings.samples} are of another event: they merge at GPS "
-                f"{merger:.2f}, and the time given is {strain.time:.2f}. Check them both."
-            )
-        strain.time = merger
+        strain.time = float(np.median(samples.columns["geocent_time"]))
     reach = min(settings.trials * SPACING[0] + 8, MOST_NOISE)
     cover = hull((-reach, reach), span_for(samples, (settings.band or GROUND_BAND)[0]))
     fallback = {} if settings.estimate_psd else samples.curves
@@ -143,16 +112,6 @@ def _doubts(samples: PosteriorSamples, event: OnSource, background: ModelBackgro
             f"The model was cut to its last {-event.model.grid.start:.0f} s, from "
             f"{event.model.low_frequency:.3g} Hz."
         )
-    if not {"geocent_time", "phase"} <= set(samples.missing):
-        moved = event.realigned()
-        gain = moved.ln_likelihood - event.best.ln_likelihood
-        if gain > MISALIGNED and moved.ln_likelihood > 0.8 * event.burst.snr**2 / 2:
-            shift = moved.parameters["geocent_time"] - event.best.parameters["geocent_time"]
-            warnings.append(
-                f"The best sample gains {gain:.0f} in ln L when moved by {1000 * shift:+.1f} ms "
-                "and in phase. Its code may define those otherwise: check --approximant and "
-                "--reference-frequency, or add --maximise time --maximise phase."
-            )
     return warnings
 
 

@@ -13,28 +13,16 @@ from bbhtool.pages.content import Figure, Plot, Table
 from bbhtool.pages.time_frequency import TimeAxis
 from bbhtool.series import Array
 
-REJECTED = 0.05
 AFTERMATH = 0.5  # seconds of the residual that are shown after the merger
 _TESTS = {"overlap": "overlap", "residual": "residual_snr_90"}
 _SECTION = "The samples against the data"
 
 
 def summary(model: Mapping[str, Any]) -> list[str]:
-    name, least = model["approximant"], 1 / (model["trials"] + 1)
-    failed = [test for test in _TESTS if model[f"{test}_p"] < REJECTED]
-    if failed:
-        tests = "both tests" if len(failed) > 1 else f"the {failed[0]} test"
-        verdict = f"The {name} samples FAIL {tests} at the {REJECTED:.0%} level."
-    elif least >= REJECTED:
-        verdict = (
-            f"No verdict on the {name} samples: it takes {1 / REJECTED:.0f} trials or more to "
-            f"reject a model at the {REJECTED:.0%} level."
-        )
-    else:
-        verdict = f"The {name} samples explain the data: they pass both tests."
+    """The figures behind the verdict."""
+    least = 1 / (model["trials"] + 1)
     overlap, residual = (_usual(model, key) for key in _TESTS.values())
     return [
-        verdict,
         f"The best sample, of SNR {model['snr']:.1f}, overlaps the burst reconstruction by "
         f"{model['overlap']:.3f}; 90% of trials gave {overlap[0]:.3f} to {overlap[1]:.3f} "
         f"(p = {model['overlap_p']:.2g}).",
@@ -128,7 +116,8 @@ def _draw_residual(event: OnSource, background: ModelBackground) -> Figure:
 
 def _draw_trials(trials: Array, event: float, label: str) -> Figure:
     figure, axes = style.new_figure(height=3.0)
-    low, high = min(trials.min(), event), max(trials.max(), event)
+    trials = trials[np.isfinite(trials)]
+    low, high = trials.min(initial=event), trials.max(initial=event)
     edges = np.linspace(low - 1e-3, high + 1e-3, 31)
     axes.hist(trials, edges, color=style.PALETTE[0], alpha=0.7, label=f"{len(trials)} trials")
     axes.axvline(event, color=style.ALERT, linewidth=2, label="Event")

@@ -1,27 +1,68 @@
-"""bilby's results, in JSON or HDF5, and tables with its column names."""
+"""bilby's results, in JSON or HDF5, and the defaults of its source models."""
 
+import json
 import re
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bbhtool.errors import InputError
-from bbhtool.io.posteriors.stored import StoredSamples, children, find, numeric, word
-from bbhtool.io.table import parse_table
+from bbhtool.io.hdf5 import as_number, as_text
+from bbhtool.io.posteriors.stored import StoredSamples, children, columns_of, find, numeric, word
 
 _MARGINALIZED = {"time": "geocent_time", "phase": "phase", "distance": "luminosity_distance"}
-_MASS_COLUMN = re.compile(r"\b(mass_1|chirp_mass|total_mass)(_source)?\b")
-_WORD = re.compile(r"^(?![-+]?(nan|inf)$).*[a-cf-z]", re.IGNORECASE)
+# The approximant, reference frequency and minimum frequency of each function in bilby.gw.source.
+_DEFAULTS = {
+    "lal_binary_black_hole": ("IMRPhenomPv2", 50, 20),
+    "lal_binary_neutron_star": ("IMRPhenomPv2_NRTidal", 50, 20),
+    "lal_eccentric_binary_black_hole_no_spins": ("EccentricFD", 10, 10),
+    "gwsignal_binary_black_hole": ("SEOBNRv5PHM", 50, 20),
+    "binary_black_hole_roq": ("IMRPhenomPv2", 20, None),
+    "binary_neutron_star_roq": ("IMRPhenomD_NRTidal", 20, None),
+    "binary_black_hole_frequency_sequence": ("IMRPhenomPv2", 50, None),
+    "binary_neutron_star_frequency_sequence": ("IMRPhenomPv2_NRTidal", 50, None),
+}
 
 
 def is_bilby(root: Any) -> bool:
-    return "posterior" in root and ("meta_data" in root or "search_parameter_keys" in root)
+    return "search_parameter_keys" in root or ("posterior" in root and "meta_data" in root)
 
 
-def read_bilby(root: Any) -> StoredSamples:
-    columns = children(root, "posterior/content") or children(root, "posterior")
+def read_bilby(root: Any, path: str) -> StoredSamples:
+    columns, notes = columns_of(find(root, "posterior")), []
+    if not columns:
+        columns = _sampled(root, path)
+        notes.append(
+            f"{path} was saved before bilby had made its posterior, so the sampler's own samples "
+            "were used."
+        )
     likelihood = find(root, "meta_data/likelihood")
-    settings = {"waveform_approximant": columns.get("waveform_approximant")}
-    settings |= children(likelihood, "waveform_arguments")
-    return StoredSamples("bilby", numeric(columns), settings, marginalized(likelihood))
+    named = word(columns.get("waveform_approximant"))
+    settings = {"waveform_approximant": named} | waveform_arguments(likelihood, named)
+    return StoredSamples("bilby", numeric(columns), settings, marginalized(likelihood), notes=notes)
+
+
+def waveform_arguments(likelihood: Any, approximant: str | None) -> dict[str, Any]:
+    """Those that the likelihood's metadata records, over the defaults of its source model.
+
+    An `approximant` that the file names elsewhere replaces the default one.
+    """
+    source = find(likelihood, "frequency_domain_source_model")
+    if source is None and find(likelihood, "waveform_arguments") is None:
+        return {}
+    name = word(find(source, "__name__")) or word(source) or ""
+    # A function of the user's own has defaults that the file does not hold.
+    known = (values for key, values in _DEFAULTS.items() if key in name)
+    usual, reference, start = next(known, (None, None if name else 50, None))
+    defaults = {
+        "waveform_approximant": approximant or usual,
+        "reference_frequency": reference,
+        "minimum_frequency": start,
+        "pn_amplitude_order": 0,
+    }
+    found = {key: value for key, value in defaults.items() if value is not None}
+    return found | children(likelihood, "waveform_arguments")
 
 
 def marginalized(likelihood: Any) -> list[str]:
@@ -33,34 +74,32 @@ def marginalized(likelihood: Any) -> list[str]:
     ]
 
 
-def read_columns(text: str, path: str) -> StoredSamples:
-    """A table, whose approximant may be in a column of words or in a comment."""
-    text, words = _without_words(text)
-    table = parse_table(text, path)
-    if not table.names:
+def _sampled(root: Any, path: str) -> dict[str, Any]:
+    """The sampled parameters, with those that the priors fix."""
+    keys, rows = find(root, "search_parameter_keys"), _array(find(root, "samples"))
+    if keys is None or rows.ndim != 2 or rows.shape[1] != len(keys) or not len(rows):
         raise InputError(
-            f"{path} has no line that names its columns. Give them bilby's names, such as mass_1, "
-            "mass_2 and geocent_time."
+            f"{path} is a result of bilby with no samples: its sampler had not finished. "
+            "Resume the run, and give the result that it writes at its end."
         )
-    columns = dict(zip(table.names, table.values.T, strict=True))
-    stated = re.search(r"approximant\s*[=:]\s*([\w-]+)", " ".join(table.comments))
-    name = words.get("waveform_approximant") or words.get("approximant") or (stated and stated[1])
-    return StoredSamples("table", columns, {"waveform_approximant": name})
+    priors = find(root, "priors")
+    if not isinstance(priors, Mapping):  # HDF5 holds them as JSON
+        priors = json.loads(word(priors) or "{}")
+    peaks = {name: _peak(prior) for name, prior in priors.items()}
+    columns = {name: np.full(len(rows), peak) for name, peak in peaks.items() if peak is not None}
+    likelihoods = _array(find(root, "log_likelihood_evaluations"))
+    if likelihoods.shape == (len(rows),):
+        columns["log_likelihood"] = likelihoods
+    return columns | dict(zip(map(as_text, keys), rows.T, strict=True))
 
 
-def _without_words(text: str) -> tuple[str, dict[str, str]]:
-    """The text less its columns of words and complex numbers, and the first cell of each."""
-    lines = [line for line in text.splitlines() if line.strip()]
-    top = next((at for at, line in enumerate(lines[:-1]) if _MASS_COLUMN.search(line)), None)
-    if top is None:
-        return text, {}
-    separator = next((mark for mark in ";\t|," if mark in lines[top]), None)
-    names = lines[top].lstrip("# ").split(separator)
-    first = [cell.strip("\"' ") for cell in lines[top + 1].split(separator)]
-    words = {at for at, cell in enumerate(first) if _WORD.search(cell)}
-    if not words or len(first) != len(names):
-        return text, {}
-    rows = (names, *(line.split(separator) for line in lines[top + 1 :]))
-    kept = ([cell for at, cell in enumerate(row) if at not in words] for row in rows)
-    found = {names[at].strip("\"' "): first[at] for at in words}
-    return "\n".join([*lines[:top], *map((separator or " ").join, kept)]), found
+def _array(node: Any) -> Any:
+    return np.asarray(node.get("content") if isinstance(node, Mapping) else node)
+
+
+def _peak(prior: Any) -> float | None:
+    """The value of a `DeltaFunction`, which old versions store as its repr."""
+    if isinstance(prior, str):
+        peak = re.match(r"DeltaFunction\(peak=([^,)]+)", prior)
+        return as_number(peak[1]) if peak else None
+    return as_number(find(prior, "kwargs/peak"))

@@ -1,24 +1,29 @@
-"""From any of bilby's ways to describe a binary to the one that `PosteriorSamples` holds."""
+"""From any of the codes' ways to describe a binary to the one that `PosteriorSamples` holds."""
 
 import re
 
 import numpy as np
 
+from bbhtool.consistency.cosmology import luminosity_distance, redshift_at
 from bbhtool.consistency.samples import EXTRINSIC, SPIN_ANGLES, SPIN_VECTORS
 from bbhtool.detectors.geometry import Network
 from bbhtool.errors import InputError
+from bbhtool.io.posteriors.names import MASSES
 from bbhtool.series import Array
 
 Columns = dict[str, Array]
 
-_MASSES = ("mass_1", "mass_2", "chirp_mass", "total_mass")
-_EXTRAS = ("lambda_1", "lambda_2", "eccentricity", "log_likelihood")
-_FARTHEST = 30.0  # redshift
+DISTANCES = ("redshift", "luminosity_distance", "comoving_distance", "comoving_volume")
+_EXTRAS = (
+    *("lambda_1", "lambda_2", "eccentricity", "mean_per_ano", "long_asc_nodes"),
+    "log_likelihood",
+)
 
 
 def standard_columns(given: Columns, path: str, notes: list[str]) -> Columns:
     """The columns that a waveform needs. `notes` gains a line for each assumption."""
     columns = dict(given)
+    _add_from_other_codes(columns)
     for angle in ("tilt_1", "tilt_2", "theta_jn", "iota"):
         if angle not in columns and f"cos_{angle}" in columns:
             columns[angle] = np.arccos(columns[f"cos_{angle}"])
@@ -31,17 +36,42 @@ def standard_columns(given: Columns, path: str, notes: list[str]) -> Columns:
     return _masses(columns, path) | _spins(columns, path, notes) | kept | _calibration(columns)
 
 
+def _add_from_other_codes(columns: Columns) -> None:
+    """bilby's parameters, from those that only PyCBC or LALInference samples."""
+    if "q" in columns:  # PyCBC's is above one, and LALInference's below
+        columns.setdefault("mass_ratio", np.minimum(columns["q"], 1 / columns["q"]))
+    if "log_distance" in columns:
+        columns.setdefault("luminosity_distance", np.exp(columns["log_distance"]))
+    if {"trigger_time", "delta_tc"} <= set(columns):
+        columns.setdefault("geocent_time", columns["trigger_time"] + columns["delta_tc"])
+    for hole in "12":
+        if f"spin_{hole}z" in columns:
+            continue
+        # These angles are about the orbital angular momentum, in LAL's own frame.
+        if (size := columns.get(f"spin{hole}_a")) is not None:
+            polar, turn = (columns.get(f"spin{hole}_{name}", 0) for name in ("polar", "azimuthal"))
+            columns[f"spin_{hole}x"] = size * np.sin(polar) * np.cos(turn)
+            columns[f"spin_{hole}y"] = size * np.sin(polar) * np.sin(turn)
+            columns[f"spin_{hole}z"] = size * np.cos(polar)
+        # LALInference's aligned spins are signed magnitudes with no tilt.
+        elif (
+            f"a_{hole}" in columns
+            and not any(f"{name}_{hole}" in columns for name in ("tilt", "cos_tilt", "chi"))
+            and any(np.any(columns.get(f"a_{each}", 0) < 0) for each in "12")
+        ):
+            columns[f"spin_{hole}z"] = columns[f"a_{hole}"]
+
+
 def _has_masses(columns: Columns) -> bool:
-    count = sum(name in columns for name in _MASSES)
+    count = sum(name in columns for name in MASSES)
     return count > 1 or (count == 1 and bool({"mass_ratio", "symmetric_mass_ratio"} & set(columns)))
 
 
 def _add_redshifted(columns: Columns, path: str, notes: list[str]) -> None:
     """The luminosity distance and the masses in the detectors' frame, where they are lacking."""
-    at_source = [name for name in _MASSES if f"{name}_source" in columns]
+    at_source = [name for name in MASSES if f"{name}_source" in columns]
     needs_masses = bool(at_source) and not _has_masses(columns)
-    measures = ("redshift", "luminosity_distance", "comoving_distance", "comoving_volume")
-    measure = next((name for name in measures if name in columns), None)
+    measure = next((name for name in DISTANCES if name in columns), None)
     if measure is None:
         if needs_masses:
             raise InputError(
@@ -50,17 +80,9 @@ def _add_redshifted(columns: Columns, path: str, notes: list[str]) -> None:
             )
         return
     if "luminosity_distance" not in columns or (needs_masses and measure != "redshift"):
-        from astropy.cosmology import Planck15  # slow to import, and seldom needed
-        from scipy.interpolate import CubicSpline
-
-        table = np.geomspace(1e-5, _FARTHEST, 200)
         if measure != "redshift":
-            known = np.log(getattr(Planck15, measure)(table).value)
-            columns["redshift"] = np.exp(
-                CubicSpline(known, np.log(table))(np.log(columns[measure]))
-            )
-        distances = CubicSpline(np.log(table), np.log(Planck15.luminosity_distance(table).value))
-        columns.setdefault("luminosity_distance", np.exp(distances(np.log(columns["redshift"]))))
+            columns["redshift"] = redshift_at(columns[measure], measure)
+        columns.setdefault("luminosity_distance", luminosity_distance(columns["redshift"]))
         notes.append(f"The {measure} in {path} was converted with the Planck 2015 cosmology.")
     if needs_masses:
         for name in at_source:
@@ -68,7 +90,7 @@ def _add_redshifted(columns: Columns, path: str, notes: list[str]) -> None:
 
 
 def _masses(columns: Columns, path: str) -> Columns:
-    first, second, chirp, total = (columns.get(name) for name in _MASSES)
+    first, second, chirp, total = (columns.get(name) for name in MASSES)
     ratio, eta = columns.get("mass_ratio"), columns.get("symmetric_mass_ratio")
     if total is not None and (first is None) != (second is None):
         first = total - second if first is None else first

@@ -7,52 +7,71 @@ from typing import Any
 import h5py
 import numpy as np
 
-from bbhtool.io.hdf5 import as_text
-from bbhtool.io.posteriors.bilby import marginalized
-from bbhtool.io.posteriors.stored import StoredSamples, children, find, numeric, positive, word
+from bbhtool.io.posteriors.bilby import marginalized, waveform_arguments
+from bbhtool.io.posteriors.names import with_standard_names
+from bbhtool.io.posteriors.stored import (
+    StoredSamples,
+    children,
+    columns_of,
+    find,
+    numeric,
+    positive,
+    word,
+)
 
 _GWTC1_SUFFIX = "_posterior"
-_GWTC1_NAMES = {
-    "m1_detector_frame_Msun": "mass_1",
-    "m2_detector_frame_Msun": "mass_2",
-    "luminosity_distance_Mpc": "luminosity_distance",
-    "right_ascension": "ra",
-    "declination": "dec",
-    "costheta_jn": "cos_theta_jn",
-    **{f"spin{hole}": f"a_{hole}" for hole in "12"},
-    **{f"costilt{hole}": f"cos_tilt_{hole}" for hole in "12"},
-    **{f"lambda{hole}": f"lambda_{hole}" for hole in "12"},
-}
+# What PESummary writes for a parameter that LALInference marginalized over.
+_PLACEHOLDERS = {"geocent_time": 1e5, "phase": 0.0, "luminosity_distance": 100.0}
+_CONFIG_KEYS = (
+    *("waveform_approximant", "reference_frequency", "mode_array"),
+    *(f"pn_{kind}_order" for kind in ("amplitude", "phase", "spin", "tidal")),
+)
 
 
 def pesummary_labels(root: Any) -> list[str]:
+    if isinstance(early := find(root, "posterior_samples"), Mapping):
+        return [key for key in early if find(early, f"{key}/parameter_names") is not None]
     return [
         key for key in root if isinstance(root[key], Mapping) and "posterior_samples" in root[key]
     ]
 
 
 def read_pesummary(root: Any, label: str) -> StoredSamples:
-    analysis = root[label]
-    table = find(analysis, "posterior_samples")
-    if isinstance(table, Mapping):
-        names = [as_text(name) for name in find(table, "parameter_names")]
-        rows = np.asarray(find(table, "samples"), object).reshape(-1, len(names))
-        columns = dict(zip(names, rows.T, strict=True))
+    if "posterior_samples" in root:  # early versions have the label one level down
+        groups = (key for key in root if isinstance(root[key], Mapping))
+        analysis = {key: root[key][label] for key in groups if label in root[key]}
     else:
-        columns = {name: table[name] for name in table.dtype.names or ()}
-    meta, config = find(analysis, "meta_data/meta_data"), find(analysis, "config_file/config")
+        analysis = root[label]
+    columns = with_standard_names(numeric(columns_of(find(analysis, "posterior_samples"))))
+    meta = find(analysis, "meta_data/meta_data")
+    likelihood = find(analysis, "meta_data/other/likelihood")
     settings: dict[str, Any] = {
         "waveform_approximant": word(find(analysis, "approximant")) or find(meta, "approximant"),
         "reference_frequency": find(meta, "f_ref"),
-        "minimum_frequency": positive(find(meta, "f_start")) or find(meta, "f_low"),
+        "f_low": positive(find(meta, "f_start")) or find(meta, "f_low"),
     }
-    for key in ("waveform-arguments-dict", "waveform_arguments_dict"):
-        settings |= re.findall(r"(\w+)['\"]?\s*[:=]\s*(-?[\d.]+)", word(find(config, key)) or "")
+    # The sampler's own records win: PESummary fills in defaults where it was told nothing.
+    settings |= _from_bilby_pipe(children(analysis, "config_file/config"))
     settings |= children(meta, "approximant_flags")
-    # The sampler's own record wins: PESummary fills in defaults where it was told nothing.
-    settings |= children(analysis, "meta_data/other/likelihood/waveform_arguments")
+    named = settings["waveform_approximant"]  # which PESummary takes out of bilby's arguments
+    settings |= waveform_arguments(likelihood, word(named))
+    placeholders = [*marginalized(meta), *marginalized(likelihood)]
+    placeholders += [
+        key for key, value in _PLACEHOLDERS.items() if np.all(columns.get(key) == value)
+    ]
     psds = {name: np.asarray(rows) for name, rows in children(analysis, "psds").items()}
-    return StoredSamples("PESummary", numeric(columns), settings, marginalized(meta), psds, label)
+    return StoredSamples("PESummary", columns, settings, placeholders, psds, label)
+
+
+def _from_bilby_pipe(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The waveform's arguments in its configuration, whose values are text."""
+    given = {key.replace("-", "_"): word(value) or "" for key, value in config.items()}
+    settings: dict[str, Any] = {key: given[key] for key in _CONFIG_KEYS if given.get(key)}
+    # Of one frequency for each detector and one for the waveform, the waveform gets the lowest.
+    if lows := re.findall(r"(?<![\w.])\d+\.?\d*", given.get("minimum_frequency", "")):
+        settings["minimum_frequency"] = min(map(float, lows))
+    arguments = given.get("waveform_arguments_dict", "")
+    return settings | dict(re.findall(r"(\w+)['\"]?\s*[:=]\s*(-?[\d.]+)", arguments))
 
 
 def gwtc1_labels(root: Any) -> list[str]:
@@ -63,8 +82,7 @@ def gwtc1_labels(root: Any) -> list[str]:
 
 def read_gwtc1(root: Any, label: str) -> StoredSamples:
     """These hold no time, phase, polarization angle or azimuths of the spins."""
-    table = find(root, label)
-    columns = {_GWTC1_NAMES.get(name, name): table[name] for name in table.dtype.names or ()}
+    columns = with_standard_names(numeric(columns_of(find(root, label))))
     model = label.split("_")[0].replace("NRT", "_NRTidal")
     settings = {} if model == "Overall" else {"waveform_approximant": model}
-    return StoredSamples("GWTC-1", numeric(columns), settings, label=label)
+    return StoredSamples("GWTC-1", columns, settings, label=label)

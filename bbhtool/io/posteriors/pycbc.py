@@ -1,5 +1,6 @@
 """PyCBC Inference's posterior files."""
 
+import re
 from typing import Any
 
 import h5py
@@ -7,28 +8,32 @@ import numpy as np
 
 from bbhtool.errors import InputError
 from bbhtool.io.hdf5 import as_number, as_text, read_array
+from bbhtool.io.posteriors.names import standard_name, with_standard_names
+from bbhtool.io.posteriors.pycbc_config import marginalized, true_names
 from bbhtool.io.posteriors.stored import StoredSamples, children, find, numeric, positive, word
 from bbhtool.series import Array
 
 DYNAMIC_RANGE = 2.0**69  # PyCBC's factor on strain, which older files leave in their PSDs
 _SCALED_PSD = 1e-20
 
-_NAMES = {
-    "mchirp": "chirp_mass",
-    "srcmchirp": "chirp_mass_source",
-    "mtotal": "total_mass",
-    "srcmtotal": "total_mass_source",
-    "eta": "symmetric_mass_ratio",
-    "distance": "luminosity_distance",
-    "inclination": "iota",
-    "coa_phase": "phase",
-    "polarization": "psi",
-    "loglikelihood": "log_likelihood",
-    "loglr": "log_likelihood",
-    **{f"mass{hole}": f"mass_{hole}" for hole in "12"},
-    **{f"srcmass{hole}": f"mass_{hole}_source" for hole in "12"},
-    **{f"lambda{hole}": f"lambda_{hole}" for hole in "12"},
-    **{f"spin{hole}{axis}": f"spin_{hole}{axis}" for hole in "12" for axis in "xyz"},
+# PyCBC's waveform arguments, and LAL's names for them: first the model's settings, then physics.
+_FLAGS = {
+    **{
+        f"{kind}_order": f"PN{kind.title()}Order"
+        for kind in ("phase", "amplitude", "spin", "tidal", "eccentricity")
+    },
+    "modes_choice": "ModesChoice",
+    "frame_axis": "FrameAxis",
+    "side_bands": "Sideband",
+}
+_PARAMETERS = {
+    **{f"lambda_octu{n}": f"TidalOctupolarLambda{n}" for n in "12"},
+    **{f"quadfmode{n}": f"TidalQuadrupolarFMode{n}" for n in "12"},
+    **{f"octufmode{n}": f"TidalOctupolarFMode{n}" for n in "12"},
+    **{f"dquad_mon{n}": f"dQuadMon{n}" for n in "12"},
+    **{f"dchi{n}": f"NonGRDChi{n.upper()}" for n in (*"01234567", "5l", "6l")},
+    **{f"dalpha{n}": f"NonGRDAlpha{n}" for n in "12345"},
+    **{f"dbeta{n}": f"NonGRDBeta{n}" for n in "123"},
 }
 
 
@@ -37,51 +42,69 @@ def is_pycbc(root: Any) -> bool:
 
 
 def read_pycbc(file: h5py.File, path: str) -> StoredSamples:
-    stored = children(file, "samples")
-    if any(np.ndim(values) > 1 for values in stored.values()) or "logwt" in stored:
-        raise InputError(
-            f"{path} holds a sampler's raw chains or weighted points, not posterior samples. "
-            "Extract those with pycbc_inference_extract_samples."
-        )
-    columns = numeric(children(file, "likelihood_stats") | stored)
-    count = max(map(len, columns.values()), default=0)
-    for name in map(
-        as_text, [*file.attrs.get("static_params", ()), *file.attrs.get("static_args", ())]
-    ):
-        if (value := as_number(file.attrs.get(name))) is not None:
+    columns, attributes = _samples(file, path), file.attrs
+    count, placeholders = max(map(len, columns.values()), default=0), marginalized(file)
+    names = [*attributes.get("static_params", ()), *attributes.get("static_args", ())]
+    static = {name: attributes.get(name) for name in map(as_text, names)}
+    for name in static.keys() - placeholders:
+        if (value := as_number(static[name])) is not None:
             columns.setdefault(name, np.full(count, value))
-    start = positive(file.attrs.get("f_lower"))
+    start = positive(attributes.get("f_lower"))
     settings = {
-        "waveform_approximant": file.attrs.get("approximant"),
+        "waveform_approximant": (word(attributes.get("approximant")) or "").removesuffix("_INTERP"),
         # LAL takes a reference frequency of zero, PyCBC's default, for the starting one.
-        "reference_frequency": positive(file.attrs.get("f_ref")) or start,
+        "reference_frequency": positive(attributes.get("f_ref")) or start,
         "minimum_frequency": start,
+        "f_final": static.get("f_final", 0.0),
+        "mode_array": _modes(static.get("mode_array")),
+        **{flag: static[name] for name, flag in _FLAGS.items() if name in static},
     }
     notes = []
     if any(name.startswith("recalib_") for name in columns):
         notes.append(f"The calibration parameters in {path} were not applied.")
-    columns = {name: values for name, values in columns.items() if not name.startswith("recalib_")}
-    renamed = _as_bilby(columns, word(file.attrs.get("tc_ref_frame")) or "geocentric")
-    return StoredSamples("PyCBC", renamed, settings, psds=_psds(file), notes=notes)
+    columns = with_standard_names(
+        {name: values for name, values in columns.items() if not name.startswith("recalib_")}
+    )
+    if "q" in columns:
+        columns["mass_ratio"] = 1 / columns["q"]
+    if (clock := word(attributes.get("tc_ref_frame")) or "geocentric") != "geocentric":
+        if "geocent_time" in columns:
+            columns[f"{clock}_time"] = columns.pop("geocent_time")
+        elif {"trigger_time", "delta_tc"} <= set(columns):
+            columns[f"{clock}_time"] = columns["trigger_time"] + columns.pop("delta_tc")
+    return StoredSamples(
+        "PyCBC",
+        columns,
+        settings,
+        [standard_name(name) or name for name in placeholders],
+        _psds(file),
+        notes=notes,
+        lal_columns={_PARAMETERS[name]: columns[name] for name in _PARAMETERS if name in columns},
+    )
 
 
-def _as_bilby(columns: dict[str, Array], time_frame: str) -> dict[str, Array]:
-    found = {_NAMES.get(name, name): values for name, values in columns.items()}
-    if "q" in found:
-        found["mass_ratio"] = 1 / found["q"]
-    if "tc" not in found and {"trigger_time", "delta_tc"} <= set(found):
-        found["tc"] = found["trigger_time"] + found["delta_tc"]
-    if "tc" in found:
-        found["geocent_time" if time_frame == "geocentric" else f"{time_frame}_time"] = found["tc"]
-    for hole in "12":
-        # These angles are about the orbital angular momentum, in LAL's own frame.
-        if f"spin{hole}_a" in found and f"spin_{hole}z" not in found:
-            size = found[f"spin{hole}_a"]
-            polar, azimuth = (found.get(f"spin{hole}_{name}", 0) for name in ("polar", "azimuthal"))
-            found[f"spin_{hole}x"] = size * np.sin(polar) * np.cos(azimuth)
-            found[f"spin_{hole}y"] = size * np.sin(polar) * np.sin(azimuth)
-            found[f"spin_{hole}z"] = size * np.cos(polar)
-    return found
+def _samples(file: h5py.File, path: str) -> dict[str, Array]:
+    """The columns, by what they hold. A nested sampler's own file gives them weights."""
+    stored = children(file, "samples")
+    # Extraction draws the samples by their weights, and keeps the column all the same.
+    weighted = "logwt" in stored and word(file.attrs.get("filetype")) != "posterior_file"
+    unfinished = weighted and "log_evidence" not in file.attrs
+    if unfinished or any(np.ndim(values) > 1 for values in stored.values()):
+        raise InputError(
+            f"{path} holds a sampler's raw chains or a checkpoint, not posterior samples. "
+            "Extract those with pycbc_inference_extract_samples."
+        )
+    columns, renamed = numeric(children(file, "likelihood_stats") | stored), true_names(file)
+    found = {renamed.get(name, name): values for name, values in columns.items()}
+    return found | ({"log_weights": found["logwt"]} if weighted else {})
+
+
+def _modes(value: Any) -> Any:
+    """As pairs (l, m). PyCBC also takes `22 3-3`, as text, as a list or as one number."""
+    if word(value) is None or np.ndim(value) == 2:
+        return value
+    text = " ".join(as_text(each).removesuffix(".0") for each in np.ravel(value))
+    return re.findall(r"(\d)([-+]?\d)", text) or value
 
 
 def _psds(file: h5py.File) -> dict[str, Array]:
@@ -96,8 +119,10 @@ def _psds(file: h5py.File) -> dict[str, Array]:
             if np.median(values) > _SCALED_PSD:
                 values /= DYNAMIC_RANGE**2
             frequencies = step * np.arange(len(values))
-            # Below the likelihood's cut-off a PSD is that of high-passed data.
+            # Beyond the likelihood's cut-offs a PSD is that of filtered data.
             low = dataset.attrs.get("low_frequency_cutoff")
             low = positive(file.attrs.get(f"{name}_likelihood_low_freq", low)) or step
-            psds[name] = np.column_stack([frequencies, values])[frequencies >= low]
+            high = positive(file.attrs.get(f"{name}_likelihood_high_freq")) or np.inf
+            used = (frequencies >= low) & (frequencies <= high)
+            psds[name] = np.column_stack([frequencies, values])[used]
     return psds

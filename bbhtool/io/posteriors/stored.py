@@ -25,6 +25,7 @@ class StoredSamples:
     psds: dict[str, Array] = field(default_factory=dict)  # rows of frequency and PSD
     label: str | None = None
     notes: list[str] = field(default_factory=list)
+    lal_columns: dict[str, Array] = field(default_factory=dict)  # further parameters, as LAL's
 
 
 def find(node: Any, path: str) -> Any:
@@ -42,6 +43,17 @@ def children(node: Any, path: str) -> dict[str, Any]:
     return {key: find(group, key) for key in group} if isinstance(group, Mapping) else {}
 
 
+def columns_of(table: Any) -> dict[str, Any]:
+    """The columns of a structured array, of a group, or of pandas' and PESummary's JSON."""
+    if not isinstance(table, Mapping):
+        return {name: table[name] for name in np.asarray(table).dtype.names or ()}
+    if "parameter_names" in table:
+        names = [as_text(name) for name in find(table, "parameter_names")]
+        rows = np.asarray(find(table, "samples"), object).reshape(-1, len(names))
+        return dict(zip(names, rows.T, strict=True))
+    return children(table, "content") or {key: find(table, key) for key in table}
+
+
 def word(value: Any) -> str | None:
     """A single piece of text, unless it is one of the ways to write nothing."""
     if value is None or isinstance(value, Mapping) or not np.size(value):
@@ -56,10 +68,18 @@ def positive(value: Any) -> float | None:
 
 
 def numeric(columns: Mapping[str, Any]) -> dict[str, Array]:
-    """The columns that hold real numbers."""
+    """The columns that hold real numbers, with NaN for any cell that is not one."""
     found = {}
     for name, values in columns.items():
         with suppress(TypeError, ValueError):
             if not np.iscomplexobj(values) and np.ndim(values) == 1:
-                found[name] = np.asarray(values, float)
-    return found
+                found[name] = _floats(values)
+    return {name: values for name, values in found.items() if values is not None}
+
+
+def _floats(values: Any) -> Array | None:
+    try:
+        return np.asarray(values, float)
+    except ValueError:
+        cells = np.array([as_number(cell) for cell in values], float)
+        return cells if np.isfinite(cells).any() else None

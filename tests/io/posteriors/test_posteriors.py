@@ -178,5 +178,6 @@ def test_damaged_and_unfinished_files_are_refused(tmp_path):
             read_samples(tmp_path / name)
     with h5py.File(shutil.copy(FILES / "pycbc.hdf", tmp_path), "a") as file:
         file["samples/logwt"] = np.zeros(6)
+        file.attrs["filetype"] = "dynesty_file"  # with no evidence yet, so a checkpoint
     with pytest.raises(InputError, match="pycbc_inference_extract_samples"):
         read_samples(tmp_path / "pycbc.hdf")
