@@ -20,6 +20,7 @@ _MISSING |= {"#n/a", "#num!", "#div/0!", "#value!", "#ref!"}  # a spreadsheet's 
 _PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "∞": "inf"})
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _MEASURED = re.compile(r"\d[eEdD][-+]\d|\.\d{4}")
+_SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d*)?")
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 
 
@@ -148,7 +149,7 @@ def _parse_loose(body: str, header: list[str], source: str) -> tuple[Array, list
     while len(lines) > 1 and not any(map(_is_number, _cells(lines[next(reversed(lines))]))):
         lines.popitem()  # a closing remark
     delimiter = _delimiter(list(lines.values()))
-    rows = {number: _split(line, delimiter) for number, line in lines.items()}
+    rows = {number: split_cells(line, delimiter) for number, line in lines.items()}
     columns, width = _keep_numeric_columns(rows, source)
     decimal, grouping = _marks(rows, source)
     values = np.empty((len(rows), len(next(iter(rows.values())))))
@@ -187,14 +188,19 @@ def _delimiter(lines: list[str]) -> str | None:
     return ","
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    """A line's cells, without their quotes. A `delimiter` of None is any run of white space."""
     if delimiter is None:
         cells = line.split()
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split(delimiter)
-    return [cell.strip().strip("\"'").strip() for cell in cells]
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    return [
+        cell.replace(" ", "") if " " in cell and _SPACED_THOUSANDS.fullmatch(cell) else cell
+        for cell in cells
+    ]
 
 
 def _keep_numeric_columns(rows: dict[int, list[str]], source: str) -> tuple[list[int], int]:
@@ -251,7 +257,9 @@ def _names(header: list[str], count: int) -> tuple[str, ...]:
             continue
         # A unit in brackets belongs to the name before it.
         marks = [mark for mark in "\t;,|" if mark in line]
-        splits = [_split(each, mark) for mark in marks for each in (line, line.rstrip(mark + " "))]
+        splits = [
+            split_cells(each, mark) for mark in marks for each in (line, line.rstrip(mark + " "))
+        ]
         splits += [re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?![\s(\[])", line.strip())]
         for names in splits:
             if len(names) == count:

@@ -1,6 +1,7 @@
 """Samples with no record of their analysis: tables, and columns in HDF5 or JSON."""
 
 import re
+import unicodedata
 from typing import Any
 
 import h5py
@@ -10,7 +11,7 @@ from bbhtool.errors import InputError
 from bbhtool.io.hdf5 import as_number
 from bbhtool.io.posteriors.names import MASSES, standard_name, with_standard_names
 from bbhtool.io.posteriors.stored import StoredSamples, children, columns_of, find, numeric
-from bbhtool.io.table import parse_table
+from bbhtool.io.table import parse_table, split_cells
 
 _PLACES = ("posterior_samples", "posterior", "samples")
 _WORD = re.compile(r"^(?![-+]?(nan|inf)$).*[a-cf-z]", re.IGNORECASE)
@@ -67,23 +68,23 @@ def _without_words(text: str) -> tuple[str, dict[str | None, str]]:
 
     Every line keeps its number, for the errors of `parse_table`.
     """
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFKC", text).split("\n")
+    lines = [line if re.search(r"\w", line) else "" for line in lines]  # such as rules of dashes
     for top, line in enumerate(lines):
-        if not any(map(_is_mass, re.findall(r"\w+", line))):
-            continue
         separator = next((mark for mark in ";\t|," if mark in line), None)
-        names = [name.strip("\"' ") for name in line.lstrip("#% ").split(separator)]
-        rows = [each.split(separator) for each in lines[top + 1 : top + 1 + _ROWS_SEEN]]
-        seen = [[cell.strip("\"' ") for cell in row] for row in rows if len(row) == len(names)]
-        if len(names) < 2 or not seen:
+        names = split_cells(line.lstrip("#% "), separator)
+        if len(names) < 2 or not any(_is_mass(re.split(r"[(\[]", name)[0]) for name in names):
+            continue
+        rows = (split_cells(each, separator) for each in lines[top + 1 : top + 1 + _ROWS_SEEN])
+        seen = [row for row in rows if len(row) == len(names) and re.search(r"\d", "".join(row))]
+        if not seen:
             continue
         words = {at for at in range(len(names)) if all(_WORD.search(row[at]) for row in seen)}
-        if len(words) == len(names):
-            continue
         if not words:
             break
-        rest = (names, *(each.split(separator) for each in lines[top + 1 :]))
+        rest = (names, *(split_cells(each, separator) for each in lines[top + 1 :]))
         kept = ([cell for at, cell in enumerate(row) if at not in words] for row in rest)
         found = {standard_name(names[at]): seen[0][at] for at in words}
-        return "\n".join([*lines[:top], *map((separator or " ").join, kept)]), found
-    return text, {}
+        # A cell may hold commas, once it has lost its quotes.
+        return "\n".join([*lines[:top], *map((";" if separator else " ").join, kept)]), found
+    return "\n".join(lines), {}

@@ -132,6 +132,7 @@ def test_weights_and_gaps(tmp_path):
     [
         "mass_1,waveform_approximant,mass_2\n30,IMRPhenomD,20\n31,IMRPhenomD,21\n",
         "mass_1 H1_snr approximant mass_2\n30 (1+2j) IMRPhenomD 20\n31 (1-1j) IMRPhenomD 21\n",
+        'Mass 1,Mass 2,Time,Approximant\n30,20,"1,000.5",IMRPhenomD\n31,21,"1,000.5",IMRPhenomD',
         "# approximant = IMRPhenomD\n# mass_1 mass_2\n30 20\n31 21\n",
     ],
 )

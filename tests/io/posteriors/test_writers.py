@@ -226,6 +226,7 @@ def test_bare_columns_in_json_lose_only_the_row_of_a_bad_cell(from_json):
         "m1 m2 dist trigger_time delta_tc a1z a2z incl\n30 20 400 999999999 1 0.1 -0.2 0.5",
         "MASS_1,Mass 2 [Msun],Distance (Gpc),Time,Chi_1,Chi_2,Iota (deg)\n"
         "30,20,0.4,1e9,0.1,-0.2,28.64788976",
+        "m1;m2;dist;time;a1z;a2z;iota\n-------\n30;20;400;1 000 000 000;0,1;-0,2;0,5",
     ],
 )
 def test_a_table_may_have_any_codes_names_and_units(tmp_path, text):
