@@ -1,12 +1,29 @@
-"""A cheap analysis for testing the bookkeeping. Workers import it, so it is not in a test file."""
+"""Stand-ins for testing the bookkeeping. Workers import them, so they are not in a test file."""
 
 import json
 import os
 import resource
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 from bbhtool.errors import InputError
+
+KILLED = """
+import os, runpy, signal, sys
+name = sys.argv.pop(1)
+def strike(event, arguments):
+    if event == "os.rename" and str(arguments[1]).endswith(name):
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(strike)
+runpy.run_module("bbhtool", run_name="__main__")
+"""
+
+
+def killed_before(name, arguments):
+    """The exit status of a command that is killed just as it would put the file `name` in place."""
+    return subprocess.run([sys.executable, "-c", KILLED, name, *map(str, arguments)]).returncode
 
 
 def analyse(row, folder):

@@ -1,8 +1,8 @@
 """The search of one block: a few minutes with one PSD for each detector, and its own slides."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
+from dataclasses import dataclass, field, replace
+from itertools import combinations, compress, pairwise
 
 import numpy as np
 
@@ -37,9 +37,11 @@ class BlockResult:
     counts: Array  # the number of background coincidences that each stands for
     singles: Coincidences  # chirps that stand out in one detector, with their scores as statistic
     slides: int
-    stretches: Array  # rows of GPS start and end: the time searched
+    stretches: Array  # rows of GPS start and end: the time searched in coincidence
     transients: Mapping[str, int]  # the number in each detector that was used
     warnings: Sequence[str]
+    # Seconds, by the detectors that had good data, as in "H1 L1" or "H1".
+    livetimes: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def livetime(self) -> float:
@@ -74,7 +76,7 @@ class BlockSearch:
     def __call__(self, strains: Mapping[str, Strain], block: Interval) -> BlockResult:
         """`strains` should cover `span_to_read(block)` wherever there is data."""
         whitened, warnings = [], []
-        for name in (name for name in self.names if name in strains):
+        for name in (name for name in self.names if _has_data(strains.get(name), block)):
             try:
                 data = whiten_block(strains[name], block, self._band)
             except UnusableDetector as error:
@@ -84,15 +86,29 @@ class BlockSearch:
                 whitened.append(data)
                 warnings += data.warnings
         stretches, none = _stretches(whitened, block, 2), Coincidences.none(len(self.names))
-        if not len(stretches):
-            return BlockResult(none, none, np.zeros(0), none, 0, stretches, {}, warnings)
+        result = BlockResult(none, none, np.zeros(0), none, 0, stretches, {}, warnings)
+        if not whitened:
+            return result
 
         columns = [self.names.index(data.detector) for data in whitened]
+        triggers = [find_triggers(data) for data in whitened]
+        own_times = [Ring(_stretches([data], block, 1)) for data in whitened]
+        result = replace(
+            result,
+            singles=self._in_columns(_singles(triggers, own_times), columns),
+            transients={
+                data.detector: int(np.isfinite(own.position(found.transients)).sum())
+                for data, found, own in zip(whitened, triggers, own_times, strict=True)
+            },
+            livetimes=_livetimes(whitened, block),
+        )
+        if not len(stretches):
+            return result
+
         consistencies = {
             (i, j): self._consistencies[columns[i], columns[j]]
             for i, j in combinations(range(len(columns)), 2)
         }
-        triggers = [find_triggers(data) for data in whitened]
         ring = Ring(stretches)
         slides = ring.slides(len(columns))
         slid = find_coincidences(triggers, consistencies, ring, slides, self._least)
@@ -101,19 +117,12 @@ class BlockSearch:
         foreground = find_coincidences(triggers, consistencies, wider, 0, self._least)
         # The ring's ends meet, and so do the two sides of a gap.
         spread = np.nanmax(foreground.times, axis=1) - np.nanmin(foreground.times, axis=1)
-        transients = {
-            data.detector: int(np.isfinite(ring.position(found.transients)).sum())
-            for data, found in zip(whitened, triggers, strict=True)
-        }
-        return BlockResult(
-            self._in_columns(foreground.take(spread < 0.1), columns),
-            self._in_columns(background, columns),
-            counts,
-            self._in_columns(_singles(triggers, ring), columns),
-            2 * slides,
-            stretches,
-            transients,
-            warnings,
+        return replace(
+            result,
+            foreground=self._in_columns(foreground.take(spread < 0.1), columns),
+            background=self._in_columns(background, columns),
+            counts=counts,
+            slides=2 * slides,
         )
 
     def _in_columns(self, found: Coincidences, columns: list[int]) -> Coincidences:
@@ -122,22 +131,50 @@ class BlockSearch:
         return replace(found, times=times, snrs=snrs)
 
 
-def _stretches(whitened: Sequence[WhitenedBlock], span: Interval, fewest: int) -> Array:
-    """The parts of `span` in which at least `fewest` detectors have good data."""
+def _has_data(strain: Strain | None, block: Interval) -> bool:
+    if strain is None:
+        return False
+    first, stop = (max(0, round((time - strain.start) * strain.rate)) for time in block)
+    return bool(np.isfinite(strain.values[first:stop]).any())
+
+
+def _live(whitened: Sequence[WhitenedBlock], span: Interval) -> Array:
+    """Whether each detector has good data (detector, sample), from `span`'s first second."""
     origin = np.floor(span[0])
-    live = np.zeros(int(np.ceil((span[1] - origin) * RATE)), int)
-    for data in whitened:
+    live = np.zeros((len(whitened), int(np.ceil((span[1] - origin) * RATE))), bool)
+    for row, data in zip(live, whitened, strict=True):
         for first, last in np.maximum(
             find_runs(data.usable) + int((data.start - origin) * RATE), 0
         ):
-            live[first:last] += 1
-    stretches = np.clip(origin + find_runs(live >= fewest) / RATE, *span)
+            row[first:last] = True
+    return live
+
+
+def _spans(mask: Array, span: Interval) -> Array:
+    """Rows of GPS start and end, for a mask on the samples of `_live`."""
+    stretches = np.clip(np.floor(span[0]) + find_runs(mask) / RATE, *span)
     return stretches[stretches[:, 1] > stretches[:, 0]]
 
 
-def _singles(detectors: Sequence[DetectorTriggers], ring: Ring) -> Coincidences:
+def _stretches(whitened: Sequence[WhitenedBlock], span: Interval, fewest: int) -> Array:
+    """The parts of `span` in which at least `fewest` detectors have good data."""
+    return _spans(_live(whitened, span).sum(axis=0) >= fewest, span)
+
+
+def _livetimes(whitened: Sequence[WhitenedBlock], block: Interval) -> dict[str, float]:
+    bits = 1 << np.arange(len(whitened))
+    networks, names = bits @ _live(whitened, block), [data.detector for data in whitened]
+    return {
+        " ".join(compress(names, bits & network)): float(
+            np.diff(_spans(networks == network, block)).sum()
+        )
+        for network in np.unique(networks[networks > 0])
+    }
+
+
+def _singles(detectors: Sequence[DetectorTriggers], own_times: Sequence[Ring]) -> Coincidences:
     found = []
-    for column, detector in enumerate(detectors):
+    for column, (detector, ring) in enumerate(zip(detectors, own_times, strict=True)):
         loud = detector.triggers.take(np.flatnonzero(detector.triggers.score > SINGLE_SCORE))
         loud = loud.take(
             (loud.template < len(chirp_bank())) & np.isfinite(ring.position(loud.time))

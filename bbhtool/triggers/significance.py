@@ -90,6 +90,9 @@ def rank_candidates(blocks: Iterable[BlockResult]) -> Ranking:
         far[index], is_limit[index] = background(count, index).far(candidates.statistic[index])
     order = np.argsort(far, kind="stable")
     alone = Coincidences.join(singles)
+    # A chirp on a seam peaks in both blocks. Detectors are set far apart, to keep each one's own.
+    column = np.isfinite(alone.snrs).argmax(axis=1)
+    alone = alone.take(best_in_window(alone.time + 1e10 * column, alone.statistic))
     alone = alone.take((np.abs(alone.time[:, None] - candidates.time[:count]) > WINDOW).all(axis=1))
     return Ranking(
         candidates.take(order),

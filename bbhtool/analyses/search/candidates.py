@@ -4,6 +4,7 @@ import csv
 import math
 import shlex
 from collections.abc import Callable, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bbhtool.analyses.batch import events
 from bbhtool.analyses.batch.local import run_rows
 from bbhtool.analyses.batch.manifest import RESULT_COLUMNS, ManifestLine
 from bbhtool.analyses.batch.rows import Row, take_stock
+from bbhtool.analyses.search.flags import Flags
 from bbhtool.analyses.search.settings import SearchSettings
 from bbhtool.io.results import write_file
 from bbhtool.models.chirp.carrier import total_mass
@@ -31,13 +33,13 @@ Entry = dict[str, Any]
 
 
 def describe(
-    ranking: Ranking, names: Sequence[str], asked: tuple[float | None, float | None]
+    ranking: Ranking, names: Sequence[str], asked: tuple[float | None, float | None], flags: Flags
 ) -> tuple[list[Entry], list[Entry]]:
     """The candidates between the times `asked`, and the chirps that one detector saw alone."""
     found = [
         entry | {"statistic": value, "far": far, "far_is_limit": is_limit, "confident": confident}
         for entry, value, far, is_limit, confident in zip(
-            _entries(ranking.candidates, names),
+            _entries(ranking.candidates, names, flags),
             ranking.candidates.statistic.tolist(),
             ranking.far.tolist(),
             ranking.far_is_limit.tolist(),
@@ -46,7 +48,13 @@ def describe(
         )
     ]
     start, end = asked[0] or -math.inf, asked[1] or math.inf
-    return [one for one in found if start <= one["time"] < end], _entries(ranking.singles, names)
+    return [one for one in found if start <= one["time"] < end], _entries(
+        ranking.singles, names, flags
+    )
+
+
+def flag_words(entry: Entry) -> str:
+    return "; ".join(f"{each['detector']} {each['flag']}" for each in entry["flags"])
 
 
 def follow_up(
@@ -92,9 +100,12 @@ def manifest_writer(entries: Sequence[Entry], blocks: Sequence[Row]) -> Callable
         lines = [
             {"name": one["name"], **_cells(one["time"], blocks)}
             | {key: _number(one[key]) for key in RESULT_COLUMNS if key in one}
+            | ({"notes": flag_words(one)} if one["flags"] else {})
             for one in _each_once(entries)
         ]
-        options = [key for key in ("channel", "gps_start") if any(key in one for one in lines)]
+        options = [
+            key for key in ("channel", "gps_start", "notes") if any(key in one for one in lines)
+        ]
         with path.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file:
             columns = ["name", "time", *RESULT_COLUMNS, "files", *options]
             writer = csv.DictWriter(file, columns, lineterminator="\n")
@@ -104,7 +115,7 @@ def manifest_writer(entries: Sequence[Entry], blocks: Sequence[Row]) -> Callable
     return write
 
 
-def _entries(found: Coincidences, names: Sequence[str]) -> list[Entry]:
+def _entries(found: Coincidences, names: Sequence[str], flags: Flags) -> list[Entry]:
     masses = total_mass(chirp_bank().parameters).tolist()
     return [
         {
@@ -118,6 +129,7 @@ def _entries(found: Coincidences, names: Sequence[str]) -> list[Entry]:
                 for name, arrival, snr in zip(names, times, snrs, strict=True)
                 if np.isfinite(snr)
             },
+            "flags": flags.covering(time, list(compress(names, np.isfinite(snrs)))),
             "follow_up": None,
         }
         for time, template, times, snrs in zip(

@@ -10,6 +10,7 @@ import numpy as np
 
 from bbhtool.analyses.batch.rows import Row
 from bbhtool.analyses.search.settings import SearchSettings
+from bbhtool.analyses.search.spans import joined, outside
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.detectors.geometry import Network
 from bbhtool.errors import InputError
@@ -23,11 +24,12 @@ from bbhtool.triggers.block import least_statistic, split_into_blocks
 from bbhtool.triggers.conditioning import span_to_read
 
 BRIDGED = 32.0  # seconds: a shorter break in the files stays inside a block, as a gap
+SHORTEST_ALONE = 0.5  # seconds of one detector that are worth a block
 NARROWEST_BAND = 20.0  # Hz
 
 
 def plan_blocks(settings: SearchSettings, work: Path) -> list[Row]:
-    """A row for each block of the time that two detectors or more have in common."""
+    """A row for each block. Time with the files of one detector alone has blocks of its own."""
     band = _band(settings.band or BAND)
     specs = [_as_file(one, work) for one in settings.strain]
     holdings = index_strain(specs, settings.channel, settings.gps_start, settings.progress)
@@ -47,8 +49,10 @@ def plan_blocks(settings: SearchSettings, work: Path) -> list[Row]:
     }
     network_of(shared)  # an unknown detector is refused before any work
     starts, ends = np.array([holding.span for holding in holdings]).T
+    anyone = joined(_asked([holding.span for holding in holdings], settings), BRIDGED)
+    alone = [span for span in outside(anyone, spans) if span[1] - span[0] >= SHORTEST_ALONE]
     rows = []
-    for span in spans:
+    for span in sorted([*spans, *alone]):
         for block in split_into_blocks(span):
             first, last = span_to_read(block)
             own = [holdings[index] for index in np.flatnonzero((starts < last) & (ends > first))]
@@ -59,23 +63,15 @@ def plan_blocks(settings: SearchSettings, work: Path) -> list[Row]:
                 "channel": sorted({channel for holding in own for channel in holding.channels}),
             }
             paths = list(dict.fromkeys(holding.path for holding in own))
-            rows.append(Row(f"{block[0]:.0f}", jsonable(options), paths))
+            # The decimal keeps a name apart from that of a neighbour in the same second.
+            name = f"{block[0]:.1f}" if span in alone else f"{block[0]:.0f}"
+            rows.append(Row(name, jsonable(options), paths))
     return rows
 
 
 def network_of(options: Mapping[str, Any]) -> Network:
     """The geometry of a row's detectors. A search covers the whole sky, so any moment serves."""
     return Network.at(options["names"], 1e9, describe_detectors(options["detectors"]))
-
-
-def joined(spans: Sequence[Sequence[float]], gap: float = 1e-3) -> list[Interval]:
-    """In order, with those that overlap or are under `gap` apart made one."""
-    whole: list[Interval] = []
-    for start, end in sorted(map(tuple, spans)):
-        if whole and start < whole[-1][1] + gap:
-            start, end = whole[-1][0], max(whole.pop()[1], end)
-        whole.append((start, end))
-    return whole
 
 
 def _band(asked: Interval) -> Interval:
@@ -119,15 +115,20 @@ def _common_time(
         raise InputError(
             f"The detectors have no time in common: {covered}. Give files of the same time."
         )
-    first = -math.inf if settings.start is None else settings.start
-    last = math.inf if settings.end is None else settings.end
-    asked = [(max(start, first), min(end, last)) for start, end in common]
-    if not (asked := [(start, end) for start, end in asked if end > start]):
+    if not (asked := _asked(common, settings)):
         raise InputError(
             f"--start and --end leave none of the time that the detectors have in common, "
             f"{_worded(common)}. Change them, or leave them out."
         )
     return joined(asked, BRIDGED)
+
+
+def _asked(spans: Sequence[Interval], settings: SearchSettings) -> list[Interval]:
+    """The parts between --start and --end."""
+    first = -math.inf if settings.start is None else settings.start
+    last = math.inf if settings.end is None else settings.end
+    clipped = [(max(start, first), min(end, last)) for start, end in spans]
+    return [(start, end) for start, end in clipped if end > start]
 
 
 def _worded(spans: Sequence[Interval]) -> str:

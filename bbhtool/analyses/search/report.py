@@ -6,7 +6,7 @@ from typing import Any
 
 from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE
-from bbhtool.analyses.search.candidates import MANIFEST, Entry
+from bbhtool.analyses.search.candidates import MANIFEST, Entry, flag_words
 from bbhtool.analyses.search.figures import draw_significance, draw_timeline
 from bbhtool.pages.content import Link, Plot, Table
 from bbhtool.triggers.significance import SlideBackground
@@ -18,13 +18,21 @@ UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 6
 
 def unfinished(ran: Outcome) -> Outcome:
     """Blocks are still to run. The last lines of a batch's summary say why."""
-    counts = _counts(ran)
-    results = {"candidates": [], "livetime": 0.0, "background_time": 0.0, **counts}
     verdict = (
         f"No candidates yet: {ran.results['pending']} of {ran.results['rows']} blocks are to run."
     )
     by_hand = ran.summary[-1].startswith("cd ")
-    return Outcome("search", results, summary=[verdict, *ran.summary[-1 - by_hand :]])
+    return Outcome(
+        "search",
+        _nothing(ran),
+        summary=[verdict, *ran.summary[-1 - by_hand :]],
+        warnings=ran.warnings,
+    )
+
+
+def all_failed(ran: Outcome) -> Outcome:
+    words = ["Nothing was searched: every block failed.", *_failures(ran)]
+    return Outcome("search", _nothing(ran), summary=words, failed=True)
 
 
 def finished(
@@ -64,6 +72,15 @@ def finished(
     )
 
 
+def in_coincidence(livetimes: Mapping[str, float]) -> list[str]:
+    """The detectors that had good data at the same time as another."""
+    return sorted({name for names in livetimes if " " in names for name in names.split()})
+
+
+def _nothing(ran: Outcome) -> dict[str, Any]:
+    return {"candidates": [], "livetime": 0.0, "background_time": 0.0, **_counts(ran)}
+
+
 def _counts(ran: Outcome) -> dict[str, Any]:
     counts = {key: ran.results[key] for key in ("done", "skipped", "failed", "pending")}
     return {"blocks": counts, "failures": ran.results["failures"], "job": ran.results["job"]}
@@ -77,7 +94,8 @@ def _words(results: Mapping[str, Any], ran: Outcome, has_folder: bool) -> list[s
     )
     confident = [one for one in found if one["confident"]]
     count = f"{len(confident) or 'No'} confident candidate{'s' * (len(confident) > 1)}"
-    words = [f"{count} in {duration(livetime)} of {', '.join(results['detectors'])}."]
+    livetimes = results["livetimes"]
+    words = [f"{count} in {duration(livetime)} of {', '.join(in_coincidence(livetimes))}."]
     words += [
         f"GPS {one['time']:.3f}: a {one['kind']} of SNR {one['snr']:.1f}, with a false-alarm rate "
         f"of {_rate(one)}.{_verdict(one)}"
@@ -95,18 +113,28 @@ def _words(results: Mapping[str, Any], ran: Outcome, has_folder: bool) -> list[s
         f"{next(iter(one['triggers']))} alone, so slides cannot vouch for it.{_verdict(one)}"
         for one in singles[:MOST_PRINTED]
     ]
+    if len(livetimes) > 1:
+        parts = (
+            f"{duration(seconds)} of {names.replace(' ', '+')}{' alone' * (' ' not in names)}"
+            for names, seconds in livetimes.items()
+        )
+        words.append(f"Searched: {', '.join(parts)}.")
     words.append(f"Time slides gave {duration(results['background_time'])} of background.")
     if (confident or singles) and not has_folder:
         words.append("With -o DIR, the loudest candidates also get the analysis of `network`.")
     if skipped := ran.results["skipped"]:
         words.append(f"An earlier run had finished {skipped} of the {ran.results['rows']} blocks.")
-    if failures := ran.results["failures"]:
-        words += [
-            f"Not searched, the block from GPS {one['name']}: {one['error']}"
-            for one in failures[:MOST_PRINTED]
-        ]
-        words.append(f"The same command tries the failed blocks again ({len(failures)} in all).")
-    return words
+    return words + _failures(ran)
+
+
+def _failures(ran: Outcome) -> list[str]:
+    failures = ran.results["failures"]
+    words = [
+        f"Not searched, the block from GPS {one['name']}: {one['error']}"
+        for one in failures[:MOST_PRINTED]
+    ]
+    again = f"The same command tries the failed blocks again ({len(failures)} in all)."
+    return [*words, again] if failures else []
 
 
 def duration(seconds: float) -> str:
@@ -119,9 +147,12 @@ def _rate(entry: Entry) -> str:
 
 
 def _verdict(entry: Entry) -> str:
+    flagged = f" FLAGGED: {flag_words(entry)}." if entry["flags"] else ""
     if not (analysed := entry["follow_up"]):
-        return ""
-    return f" `network` {'detects a' if analysed['detected'] else 'detects no'} wave there."
+        return flagged
+    return (
+        f"{flagged} `network` {'detects a' if analysed['detected'] else 'detects no'} wave there."
+    )
 
 
 def _table(title: str, entries: Sequence[Entry]) -> Table:
@@ -134,6 +165,7 @@ def _table(title: str, entries: Sequence[Entry]) -> Table:
             "SNR": one["snr"],
             "By detector": [f"{name} {each['snr']:.1f}" for name, each in one["triggers"].items()],
             "Template": f"{one['template_mass']:.0f} M☉" if one["template_mass"] else "burst",
+            "Flags": flag_words(one) or None,
             "Detected by network": analysed.get("detected"),
         }
         for one in entries

@@ -2,7 +2,7 @@
 
 import hashlib
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -17,8 +17,10 @@ from bbhtool.analyses.outcome import Outcome
 from bbhtool.analyses.publish import PAGE
 from bbhtool.analyses.search import candidates, report
 from bbhtool.analyses.search.blocks import read_block, search_block
-from bbhtool.analyses.search.plan import joined, network_of, plan_blocks
+from bbhtool.analyses.search.flags import Flags
+from bbhtool.analyses.search.plan import network_of, plan_blocks
 from bbhtool.analyses.search.settings import SearchSettings
+from bbhtool.analyses.search.spans import joined
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT, check_folder
 from bbhtool.pages.document import jsonable
@@ -63,13 +65,19 @@ def conclude(rows: Sequence[Row], work: Path, ran: Outcome, settings: SearchSett
     if ran.results["pending"]:
         return report.unfinished(ran)
     failures = ran.results["failures"]
+    # An error in the cluster's last job would leave the report that calls the blocks pending.
+    if len(failures) == len(rows) and ran.results["job"]:
+        return report.all_failed(ran)
     if len(failures) == len(rows):
         raise InputError(failures[0]["error"])
     failed = {failure["name"] for failure in failures}
     done, tally = [row for row in rows if row.name not in failed], _Tally()
-    ranking = rank_candidates(tally.blocks(done, work))
+    tally.flags.unread += [tuple(row.options["block"]) for row in rows if row.name in failed]
+    ranking = rank_candidates(tally.blocks(done, work, [each["error"] for each in failures]))
     names = rows[0].options["names"]
-    found, singles = candidates.describe(ranking, names, (settings.start, settings.end))
+    found, singles = candidates.describe(
+        ranking, names, (settings.start, settings.end), tally.flags
+    )
     found, singles, warnings = candidates.follow_up(
         found, singles, ranking.livetime, done, settings
     )
@@ -78,10 +86,12 @@ def conclude(rows: Sequence[Row], work: Path, ran: Outcome, settings: SearchSett
         "single_detector": singles,
         "livetime": ranking.livetime,
         "background_time": ranking.background.duration,
+        "livetimes": tally.livetimes(),
         "segments": joined(tally.stretches),
         "detectors": {name: {"transients": tally.transients[name]} for name in names},
     }
-    warnings = [*_shared_sites(rows[0].options), *warnings, *tally.listed_warnings(work)]
+    unused = _not_in_coincidence(names, results["livetimes"])
+    warnings = [*_shared_sites(rows[0].options), *unused, *warnings, *tally.listed_warnings(work)]
     outcome = report.finished(results, ranking.background, ran, has_folder=bool(settings.output))
     manifest = candidates.manifest_writer([*found, *singles], done)
     return replace(
@@ -100,14 +110,18 @@ class _Tally:
     transients: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, None] = field(default_factory=dict)
     digests: dict[tuple[str, str, str], Any] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    flags: Flags = field(default_factory=Flags)
 
-    def blocks(self, rows: Sequence[Row], work: Path) -> Iterator[BlockResult]:
-        """Raises at the end if they hold too little time."""
+    def blocks(self, rows: Sequence[Row], work: Path, errors: list[str]) -> Iterator[BlockResult]:
+        """Raises at the end if they hold too little time. `errors` are those of other rows."""
         slid = 0.0
         for row in rows:
-            block, inputs = read_block(row, work)
+            block, inputs = read_block(row, work, self.flags)
             self.stretches += block.stretches.tolist()
             self.transients.update(block.transients)
+            for detectors, seconds in block.livetimes.items():
+                self.seconds[detectors] += seconds
             self.warnings |= dict.fromkeys(block.warnings)
             for entry in inputs:
                 key = entry["path"], entry["detector"], entry["channel"]
@@ -115,11 +129,17 @@ class _Tally:
             slid += block.livetime * (block.slides > 0)
             yield block
         if slid < LEAST_LIVETIME:
-            causes = "".join(f" {warning}" for warning in list(self.warnings)[:3])
+            said = [*errors, *self.flags.warnings(), *self.warnings]
+            causes = "".join(f" {cause}" for cause in said[:3])
             raise InputError(
                 f"Too little data: two detectors have {slid:.3g} s of good strain in common, and "
                 f"a search needs {LEAST_LIVETIME:g} s.{causes} Give a longer stretch."
             )
+
+    def livetimes(self) -> dict[str, float]:
+        """Seconds by the detectors that had good data, with the largest networks first."""
+        ordered = sorted(self.seconds.items(), key=lambda item: (-len(item[0].split()), item[0]))
+        return {detectors: seconds for detectors, seconds in ordered if seconds > 0}
 
     def inputs(self, work: Path) -> list[dict[str, Any]]:
         """Each file, with a checksum of the checksums of what the blocks read from it."""
@@ -135,11 +155,20 @@ class _Tally:
 
     def listed_warnings(self, work: Path) -> list[str]:
         # A candidate may be an injection, so those warnings come first.
-        warnings = sorted(self.warnings, key=lambda warning: "injection" not in warning)
+        warnings = [*self.flags.warnings(), *self.warnings]
+        warnings.sort(key=lambda warning: "injection" not in warning)
         if (more := len(warnings) - MOST_WARNINGS) <= 0:
             return warnings
         where = f" Each block's are in {work}/*/{REPORT}." * (work.name == WORK_FOLDER)
         return [*warnings[:MOST_WARNINGS], f"There are {more} more warnings on the data.{where}"]
+
+
+def _not_in_coincidence(names: Sequence[str], livetimes: Mapping[str, float]) -> list[str]:
+    return [
+        f"{name} has no good data while another detector has, so it is in no candidate."
+        for name in names
+        if name not in report.in_coincidence(livetimes)
+    ]
 
 
 def _shared_sites(options: Mapping[str, Any]) -> list[str]:

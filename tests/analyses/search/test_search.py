@@ -3,14 +3,14 @@
 import csv
 import json
 import shutil
+import signal
 import subprocess
-import sys
-import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from paths import SAMPLES
+from stand_ins import killed_before
 
 import bbhtool
 from bbhtool.analyses.batch.scheduler import JOB_SCRIPT, WORKER_SCRIPT
@@ -34,7 +34,7 @@ def piece(strain, first, seconds):
 
 @pytest.fixture(scope="module")
 def cache(tmp_path_factory):
-    """Files of 20 s, with a break that leaves two blocks. The merger spans a join."""
+    """Files of 20 s, in three blocks, of which H1 has one alone. The merger spans a join."""
     folder = tmp_path_factory.mktemp("search") / "a b"
     folder.mkdir()
     data = simulate_noise(CURVES, START, 160, RATE, np.random.default_rng(4))
@@ -70,6 +70,7 @@ def test_the_merger_comes_first_and_is_analysed(local):
     segments = np.subtract(report["segments"], START)
     assert segments == pytest.approx(np.array([[0, 40], [140, 160]]), abs=0.04)
     assert report["livetime"] == pytest.approx(np.diff(segments).sum())
+    assert report["livetimes"] == pytest.approx({"H1 L1": 60, "H1": 20}, abs=0.2)
     analysed = json.loads((output / first["follow_up"]["folder"] / "report.json").read_text())
     assert (analysed["command"], analysed["detected"]) == ("network", True)
     assert f"{first['follow_up']['folder']}/index.html" in (output / "index.html").read_text()
@@ -86,20 +87,17 @@ def test_batch_takes_the_candidates_as_a_manifest(run, local, tmp_path):
 
 def test_a_killed_search_finishes_on_the_next_run(run, cache, local, tmp_path):
     arguments = [str(word) for word in ("search", cache, "--jobs", 1, *QUICK, "-o", tmp_path)]
-    with subprocess.Popen([sys.executable, "-m", "bbhtool", *arguments]) as process:
-        while process.poll() is None and not list(tmp_path.glob("_search/_batch/rows/*.json")):
-            time.sleep(0.005)
-        process.kill()
+    assert killed_before(f"rows/{START + 40}.0.json", arguments) == -signal.SIGKILL
     assert not (tmp_path / "report.json").exists()
     report = run(*arguments).report
-    assert report["blocks"]["skipped"] >= 1
+    assert report["blocks"]["skipped"] == 1
     assert numbers(report) == numbers(local[1])
 
 
 def test_htcondors_workers_give_the_same_candidates(run, cache, local, tmp_path):
     engine = ("--engine", "htcondor", "--transfer", "--dry-run")
     report = run("search", cache, *engine, *QUICK, "-o", tmp_path).report
-    assert (report["candidates"], report["blocks"]["pending"]) == ([], 2)
+    assert (report["candidates"], report["blocks"]["pending"]) == ([], 3)
     for script, task in ((WORKER_SCRIPT, "0"), (JOB_SCRIPT, "gather")):
         subprocess.run(["sh", script, task], cwd=report["job"]["folder"], check=True)
     assert numbers(json.loads((tmp_path / "report.json").read_text())) == numbers(local[1])
