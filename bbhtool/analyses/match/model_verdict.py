@@ -8,8 +8,10 @@ from bbhtool.consistency.background import ABSURD_SNR, ModelBackground
 from bbhtool.consistency.conventions import Convention, find_convention
 from bbhtool.consistency.on_source import OnSource
 from bbhtool.consistency.statistics import ModelComparison, compare
+from bbhtool.gaussian import norm
 
 REJECTED = 0.05
+LOUDER = 1.1  # a ratio of SNRs beyond which the trials' overlaps are too high to compare with
 ACCOUNTED = 0.8  # of the reconstruction's SNR², where the trials cannot vouch for a convention
 
 # What each convention does to the samples, and how to ask for it.
@@ -63,10 +65,9 @@ def judge(event: OnSource, background: ModelBackground, rng: np.random.Generator
     # With few trials no test can fail, but the event can still be worse than all of them.
     suspect = absurd or bool(failed or _failed(event.comparison, background, 1.5 / (trials + 1)))
     convention = find_convention(event, suspect)
-    if convention and failed and not absurd:
-        again = compare(event.burst, convention.fit.whitened, event.network, rng)
-        convention = None if _failed(again, background, REJECTED) else convention
-    elif convention and convention.fit.ln_likelihood < ACCOUNTED * event.burst.snr**2 / 2:
+    if convention and not _explains(
+        convention, event, background if failed and not absurd else None, rng
+    ):
         convention = None
     warnings = [_worded(convention)] if convention else []
     tests = "both tests" if len(failed) > 1 else f"the {''.join(failed)} test"
@@ -95,6 +96,23 @@ def judge(event: OnSource, background: ModelBackground, rng: np.random.Generator
     else:
         name, first = "pass", f"The {samples} explain the data: they pass both tests."
     return Verdict(name, convention.name if convention else None, [first, *warnings], warnings)
+
+
+def _explains(
+    convention: Convention,
+    event: OnSource,
+    background: ModelBackground | None,
+    rng: np.random.Generator,
+) -> bool:
+    """Whether its best sample passes the tests or, with no `background`, holds the signal."""
+    accounts = convention.fit.ln_likelihood > ACCOUNTED * event.burst.snr**2 / 2
+    if background is None:
+        return accounts
+    again = compare(event.burst, convention.fit.whitened, event.network, rng)
+    failed = _failed(again, background, REJECTED)
+    # The trials were made of the samples as given, and a louder signal is reconstructed better.
+    too_loud = norm(event.best.whitened) > LOUDER * norm(convention.fit.whitened)
+    return not failed or (failed == ["overlap"] and too_loud and accounts)
 
 
 def _failed(found: ModelComparison, background: ModelBackground, level: float) -> list[str]:

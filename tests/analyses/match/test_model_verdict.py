@@ -71,6 +71,12 @@ def test_a_model_fails_only_if_no_convention_explains_it(
     assert words in " ".join(found.words)
 
 
+def test_a_placeholder_distance_is_not_judged_by_the_overlaps_of_its_loud_trials(event_with, rng):
+    loud = replace(SOUND, overlaps=np.full(40, 0.9999))
+    found = judge(event_with(luminosity_distance=TRUTH["luminosity_distance"] / 2), loud, rng)
+    assert (found.name, found.convention) == ("convention", "distance")
+
+
 def test_an_absurd_background_gives_no_verdict(event_with, rng):
     event = event_with()
     assert judge(event, SOUND, rng).name == "pass"
