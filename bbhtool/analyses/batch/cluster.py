@@ -14,6 +14,7 @@ from typing import Any
 
 from bbhtool.analyses.batch import htcondor, slurm, transfer
 from bbhtool.analyses.batch.local import run_rows
+from bbhtool.analyses.batch.lost import STARTED, LostTasks, has_started
 from bbhtool.analyses.batch.rows import (
     WORK_FOLDER,
     Analyser,
@@ -34,6 +35,7 @@ PLAN = "plan.json"
 TASKS = "tasks.jsonl"  # a line of rows for each task, so that none has to load the whole plan
 SUBMITTED = "submitted.json"  # in the folder of job files
 ACTIVE = "active.json"  # a copy of the latest, until it is seen to have ended
+GATHERED = "gathered"  # a mark that the outcome has been reported
 ENDED = "ended"  # a folder with a mark for each task that has ended
 # HTCondor starts jobs with an empty environment, and many pools forbid copying all of it.
 PASSED_ON = ("HOME", "PYTHONPATH", "LD_LIBRARY_PATH", "LAL_DATA_PATH", "XDG_CACHE_HOME")
@@ -129,6 +131,17 @@ def active_job(output: Path) -> Job | None:
     return None
 
 
+def unreported_failure(output: Path) -> Path | None:
+    """The folder of the last submission, if none of its jobs has run. Ask before `active_job`."""
+    if not (job := _read_job(output / WORK_FOLDER / ACTIVE)):
+        return None
+    folder = Path(job.folder)
+    # A copy of the batch's folder still names the original's job files.
+    if not folder.is_relative_to(output) or not (folder / PLAN).exists():
+        return None
+    return None if (folder / GATHERED).exists() or has_started(folder, "*") else folder
+
+
 def wait_for(job: Job, progress: Callable[[str, float], None]) -> None:
     scheduler, folder = SCHEDULERS[job.engine], Path(job.folder)
     tasks = len(Plan.read(folder).tasks)
@@ -154,6 +167,7 @@ def run_task(folder: Path, task: int, analyse: Analyser) -> Iterator[tuple[Row, 
     if not (folder / TASKS).exists():  # only the task's own files were transferred here
         yield from transfer.run_staged(task, analyse)
         return
+    _write_text(folder / STARTED / str(task), "")
     with (folder / TASKS).open() as lines:
         output, rows = json.loads(next(islice(lines, task, None)))
     _, left = take_stock((Row(**row) for row in rows), Path(output))
@@ -166,15 +180,16 @@ def gather(folder: Path) -> Outcome:
     _collect(folder)
     plan = Plan.read(folder)
     records = {row.name: current_record(row, plan.output) for row in plan.rows}
-    logs = {name: f"task-{task}.*log" for task, names in enumerate(plan.tasks) for name in names}
-    for name in logs:
-        cause = (
-            "Its task stopped early, or its files changed meanwhile. See "
-            f"{folder / logs[name]}; it may need more --walltime or --memory."
-        )
-        records[name] = records[name] or Record("failed", "", {}, error=cause)
     job = _read_job(folder / SUBMITTED) or Job(plan.settings["engine"], None, str(folder))
-    outcome = summarise(plan.rows, records, len(plan.rows) - len(logs), job)
+    causes = LostTasks(folder, SCHEDULERS[job.engine])
+    for task, names in enumerate(plan.tasks):
+        # If the task never ran, a row's failure is that of an earlier submission.
+        stale = not (folder / WORKER_SCRIPT).exists() and not has_started(folder, str(task))
+        for name in names:
+            if not (record := records[name]) or (stale and record.status == "failed"):
+                records[name] = Record("failed", "", {}, error=causes.cause(task))
+    _write_text(folder / GATHERED, "")
+    outcome = summarise(plan.rows, records, len(plan.rows) - sum(map(len, plan.tasks)), job)
     return replace(outcome, settings=plan.settings, inputs=plan.inputs)
 
 

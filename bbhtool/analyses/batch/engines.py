@@ -75,6 +75,7 @@ def run_on_cluster(plan: cluster.Plan, site: Site, lock: IO[str], job_module: st
     """Submit the plan's unfinished rows, unless an earlier submission is still at work."""
     rows, output, engine = plan.rows, plan.output, site.engine
     dry_run, wait, progress = site.dry_run, site.wait, site.progress
+    silent = cluster.unreported_failure(output)
     if earlier := cluster.active_job(output):
         if dry_run or not wait:
             so_far = {row.name: current_record(row, output) for row in rows}
@@ -84,6 +85,10 @@ def run_on_cluster(plan: cluster.Plan, site: Site, lock: IO[str], job_module: st
         cluster.wait_for(earlier, progress)
         with claim(output, wait=True) as again:  # another caller may have been waiting too
             return run_on_cluster(plan, site, again, job_module)
+
+    # No job was left to report it, and the same files would only fail in the same way.
+    if silent and not dry_run and _is_same(cluster.Plan.read(silent), plan):
+        return cluster.gather(silent)
 
     records, left = take_stock(rows, output)
     if not left:
@@ -124,6 +129,11 @@ def _download(rows: Sequence[Row], progress: Progress) -> list[Row]:
                 time, files, _ = fetch_event(options["event"], progress, **wanted)
                 filled.append(replace(row, options={"time": time, "files": files, **options}))
     return filled
+
+
+def _is_same(earlier: cluster.Plan, plan: cluster.Plan) -> bool:
+    before, now = ([row.fingerprint for row in each.rows] for each in (earlier, plan))
+    return before == now and earlier.settings == plan.settings
 
 
 def _named(job: Job) -> str:

@@ -1,7 +1,10 @@
 """HTCondor: a DAG of tasks with retries, whose FINAL node gathers the summary."""
 
+import os
 import re
-from collections.abc import Mapping, Sequence
+import subprocess
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bbhtool.analyses.batch import transfer
@@ -15,6 +18,15 @@ SUBMIT_BY_HAND = f"condor_submit_dag {DAG}"
 # A job that outgrows its memory or time is held (status 5), and the DAG would wait for ever.
 # Removing it fails the node, which is then retried. Code 1 is a hold that the user asked for.
 HELD_BY_THE_POOL = "JobStatus == 5 && HoldReasonCode != 1 && time() - EnteredCurrentStatus > 600"
+# DAGMan's own log, and where it writes if it cannot even open that.
+DAGMAN_LOGS = (f"{DAG}.dagman.out", f"{DAG}.lib.err")
+MOST_REASONS = 4
+_STAMP = re.compile(r"^[\d/-]+[ T][\d:.]+ (\(D_\w+\) )?")
+_REASON = re.compile(r"(?i)\berror\b|hold reason|is it a typo|failed to")
+_NO_REASON = re.compile(
+    r"DAGMAN_\w+ setting:|the following (job|node)|^(Node|Error:) .*Job proc", re.I
+)
+_BAD_LINE = re.compile(r"(?i)is it a typo|parse")
 
 
 def most_tasks() -> None:
@@ -89,6 +101,7 @@ def _description(commands: Mapping[str, object], directives: Sequence[str] = ())
 
 
 def submit(folder: Path) -> str:
+    _check_description(folder)
     said = call("condor_submit_dag", DAG, folder=folder)
     cluster = re.search(r"submitted to cluster (\d+)", said)
     if not cluster:
@@ -100,3 +113,44 @@ def submit(folder: Path) -> str:
 
 def is_active(job: str) -> bool:
     return job in call("condor_q", job, "-af", "ClusterId").split()
+
+
+def why_not_started(folder: Path, task: int) -> tuple[str | None, str]:
+    for log in (folder / name for name in DAGMAN_LOGS):
+        with suppress(OSError), log.open(errors="replace") as file:
+            if found := list(dict.fromkeys(_reasons(file))):
+                return "; ".join(found[:MOST_REASONS]), str(log)
+    return None, str(folder / DAGMAN_LOGS[0])
+
+
+def _reasons(log: Iterable[str]) -> Iterator[str]:
+    warning = ""
+    for line in (" ".join(_STAMP.sub("", each).split()).rstrip(".") for each in log):
+        if "is fatal" in line and warning:  # of the many warnings, the last is the one meant
+            yield warning
+        if _REASON.search(line) and not _NO_REASON.search(line):
+            yield line
+        elif "warning" in line.lower():
+            warning = line
+
+
+def _check_description(folder: Path) -> None:
+    """condor_submit_dag accepts a bad line, and DAGMan gives up on it once nobody is watching."""
+    command = ["condor_submit", "-dry-run", os.devnull, "task=0", "logname=task-0", "job.sub"]
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+    except OSError:
+        return
+    # Its other failures, such as of credentials, need not befall the real submission.
+    if _BAD_LINE.search(done.stderr):
+        raise InputError(
+            f"Nothing was submitted, since DAGMan would give up on {folder / 'job.sub'}. "
+            f"condor_submit says: {' '.join(done.stderr.split())} Correct --directive."
+        )

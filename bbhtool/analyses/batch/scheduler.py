@@ -31,6 +31,9 @@ class Scheduler(Protocol):
     def is_active(self, job: str) -> bool:
         """Whether the job is still queued or running."""
 
+    def why_not_started(self, folder: Path, task: int) -> tuple[str | None, str]:
+        """The reason that it gives for a task that never ran, if any, and where its log is."""
+
 
 def call(*command: str, folder: Path | None = None) -> str:
     """What one of the scheduler's commands prints. Its failure is an InputError."""

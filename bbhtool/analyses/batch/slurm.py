@@ -15,6 +15,8 @@ SUBMIT_BY_HAND = (
     "gather.sbatch"
 )
 DEFAULT_ARRAY_LIMIT = 1001  # Slurm's own MaxArraySize
+ARRAY_ID = "array.id"  # in the folder of job files
+_DESCRIBED = ("JobState", "Reason", "ExitCode", "NodeList", "WorkDir", "StdOut")
 
 
 def most_tasks() -> int:
@@ -61,7 +63,10 @@ def job_files(folder: Path, tasks: int, site: Site) -> dict[str, str]:
 
 
 def submit(folder: Path) -> str:
-    array, where = _parts(_sbatch(folder, "array.sbatch"))
+    submitted = _sbatch(folder, "array.sbatch")
+    array, where = _parts(submitted)
+    with suppress(OSError):  # it serves only to explain a failure
+        (folder / ARRAY_ID).write_text(submitted)
     try:
         # Given several clusters, sbatch could pick one on which the array's id means nothing.
         return _sbatch(folder, *where, f"--dependency=afterany:{array}", "gather.sbatch")
@@ -92,3 +97,21 @@ def is_active(job: str) -> bool:
     # Asking for the job by its id would be an error once Slurm has forgotten it.
     queue = call("squeue", *where, "--all", "--noheader", f"--user={os.getuid()}", "-o%F")
     return number in queue.split()
+
+
+def why_not_started(folder: Path, task: int) -> tuple[str | None, str]:
+    try:
+        array, where = _parts((folder / ARRAY_ID).read_text())
+    except OSError:  # it was submitted by hand
+        return None, "`sacct`, and slurmd's log on the node"
+    job, reason = f"{array}_{task}", None
+    log = f"`{' '.join(['sacct', *where, '-j', job])}`, and slurmd's log on the node"
+    with suppress(InputError):
+        fields = dict(re.findall(r"(\w+)=(\S*)", call("scontrol", *where, "show", "job", job)))
+        known = (key for key in _DESCRIBED if fields.get(key) not in (None, "", "None", "(null)"))
+        reason = " ".join(f"{key}={fields[key]}" for key in known)
+    # The controller forgets a job minutes after its end, and not every site keeps accounts.
+    with suppress(InputError):
+        columns = "--format=State,Reason,ExitCode,NodeList"
+        reason = reason or call("sacct", *where, "-j", job, "-X", "--noheader", "-P", columns)
+    return " ".join((reason or "").split()) or None, log

@@ -22,12 +22,7 @@ def unfinished(ran: Outcome) -> Outcome:
         f"No candidates yet: {ran.results['pending']} of {ran.results['rows']} blocks are to run."
     )
     by_hand = ran.summary[-1].startswith("cd ")
-    return Outcome(
-        "search",
-        _nothing(ran),
-        summary=[verdict, *ran.summary[-1 - by_hand :]],
-        warnings=ran.warnings,
-    )
+    return Outcome("search", _nothing(ran), summary=[verdict, *ran.summary[-1 - by_hand :]])
 
 
 def all_failed(ran: Outcome) -> Outcome:

@@ -81,16 +81,17 @@ def conclude(rows: Sequence[Row], work: Path, ran: Outcome, settings: SearchSett
     found, singles, warnings = candidates.follow_up(
         found, singles, ranking.livetime, done, settings
     )
+    livetimes = tally.livetimes()
     results = {
         "candidates": found,
         "single_detector": singles,
         "livetime": ranking.livetime,
         "background_time": ranking.background.duration,
-        "livetimes": tally.livetimes(),
+        "livetimes": livetimes,
         "segments": joined(tally.stretches),
         "detectors": {name: {"transients": tally.transients[name]} for name in names},
     }
-    unused = _not_in_coincidence(names, results["livetimes"])
+    unused = _not_in_coincidence(names, livetimes)
     warnings = [*_shared_sites(rows[0].options), *unused, *warnings, *tally.listed_warnings(work)]
     outcome = report.finished(results, ranking.background, ran, has_folder=bool(settings.output))
     manifest = candidates.manifest_writer([*found, *singles], done)

@@ -2,14 +2,15 @@
 
 import csv
 import json
+import os
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import pytest
+from stand_ins import killed_before
 
 LONE = "it's <b>é"
 
@@ -76,15 +77,11 @@ def test_only_options_of_the_analysis_make_a_row_run_again(run, catalogue, tmp_p
 
 def test_a_batch_killed_half_way_finishes_on_the_next_run(run, catalogue, tmp_path):
     arguments = ["batch", catalogue.manifest, *catalogue.options, "--jobs", "1", "-o", tmp_path]
-    with subprocess.Popen([sys.executable, "-m", "bbhtool", *arguments]) as process:
-        while process.poll() is None and not (tmp_path / "_batch/rows/pair.json").exists():
-            time.sleep(0.002)
-        process.kill()
-    assert process.returncode == -signal.SIGKILL
+    assert killed_before(f"rows/{LONE}.json", arguments) == -signal.SIGKILL
     assert not (tmp_path / "report.json").exists()
 
     written = (tmp_path / "pair" / "report.json").stat().st_mtime_ns
-    assert run(*arguments, status=1).report["skipped"] >= 1
+    assert run(*arguments, status=1).report["skipped"] == 1
     assert (tmp_path / "pair" / "report.json").stat().st_mtime_ns == written
     assert catalogue.numbers(tmp_path) == catalogue.numbers(catalogue.output)
 
@@ -100,9 +97,12 @@ def test_slurm_gives_the_numbers_of_a_local_run(run, catalogue):
     assert "invalid partition" in refused.stderr.lower()
 
     # Three tasks would not fit the array limit of 2 that .ci/with-slurm sets.
-    job = run(*on_slurm).report["job"]
+    # The jobs are held, so that they are still queued however slowly this test runs.
+    job = run(*on_slurm, "--directive=--hold").report["job"]
     assert run(*on_slurm).report["job"] == job  # nothing is submitted twice
     assert f"Slurm job {job['id']} is still writing" in run(*arguments, status=2).stderr
+    array = Path(job["folder"], "array.id").read_text()
+    subprocess.run(["scontrol", "release", f"{array},{job['id']}"], check=True)
 
     squeue = ["squeue", "--noheader", "--name=bbhtool-gather", "--format=%i"]
     while job["id"] in subprocess.check_output(squeue, text=True).split():
@@ -120,8 +120,10 @@ def test_jobs_run_as_htcondor_would_start_them(run, catalogue):
     output = catalogue.manifest.with_name("htcondor")
     options = [*catalogue.options, "--engine", "htcondor", "--rows-per-task", 2, "--dry-run"]
     folder = run("batch", catalogue.manifest, *options, "-o", output).report["job"]["folder"]
+    # Equal numbers need the same BLAS kernels, which a machine may choose by these.
+    blas = {key: value for key, value in os.environ.items() if key.startswith("OPENBLAS_")}
     for task in ("0", "gather"):
-        assert subprocess.run(["/bin/sh", "job.sh", task], cwd=folder, env={}).returncode == 1
+        assert subprocess.run(["/bin/sh", "job.sh", task], cwd=folder, env=blas).returncode == 1
 
     numbers, local = catalogue.numbers(output), catalogue.numbers(catalogue.output)
     assert (numbers["pair"], numbers["lost"]) == (local["pair"], local["lost"])

@@ -152,6 +152,54 @@ def test_waiting_outlasts_a_scheduler_that_times_out(batch, commands, tmp_path, 
     assert (report["job"]["id"], report["failed"]) == ("57", 120)  # no task left a record
 
 
+# The lines are as DAGMan and condor_submit print them.
+TYPO = "WARNING: the line 'requst_gpus = 1' was unused by condor_submit. Is it a typo?"
+FATAL = "Warning: default node log file /tmp/batch.dag.nodes.log is in /tmp"
+DAGMAN_LOG = f"""12/24/26 16:09:22 DAGMAN_ABORT_ON_SCARY_SUBMIT setting: True
+12/24/26 16:09:22 Warning: Collector information was not found in the configuration file.
+12/24/26 16:09:22 {FATAL}
+12/24/26 16:09:22 ERROR: Warning is fatal error because of DAGMAN_USE_STRICT setting
+"""
+
+
+@pytest.mark.parametrize("wait", [["--wait"], []])
+def test_a_dag_that_dies_before_any_task_gives_its_reason(batch, commands, tmp_path, wait):
+    (tmp_path / "said").write_text(DAGMAN_LOG)
+    submit = f"cp {tmp_path}/said batch.dag.dagman.out; echo submitted to cluster 7."
+    commands(condor_submit_dag=submit, condor_q="true")
+    if not wait:  # then no job is left to tell, and the next call does
+        assert batch("--engine", "htcondor").report["pending"] == 120
+    report = batch("--engine", "htcondor", *wait, status=1).report
+    assert (report["failed"], report["pending"]) == (120, 0)
+    error = report["failures"][0]["error"]
+    assert f"says: {FATAL}; ERROR: Warning is fatal" in error and "--walltime" not in error
+    assert f"{tmp_path}/out/_batch/htcondor-1/batch.dag.dagman.out" in error
+    assert batch("--engine", "htcondor").report["job"]["folder"].endswith("htcondor-2")
+
+
+def test_a_directive_that_dagman_would_die_of_is_not_submitted(batch, commands):
+    commands(condor_submit=f'echo "{TYPO}" >&2')
+    assert TYPO in batch("--engine", "htcondor", "--directive=requst_gpus = 1", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("", "Slurm says: JobState=FAILED Reason=JobLaunchFailure. See `sacct -j 41_0`"),
+        ("echo 'cannot open job.sh' > task-0.log;", "cannot open job.sh. See .*task-0.log"),
+        ("mkdir -p started; touch started/0;", "stopped early.*--walltime"),
+    ],
+)
+def test_slurm_is_blamed_only_for_a_task_that_never_started(batch, commands, script, words):
+    commands(
+        sbatch=f"{script} echo 41",
+        squeue="true",
+        scontrol="echo JobId=41 JobState=FAILED Reason=JobLaunchFailure Dependency='(null)'",
+    )
+    report = batch("--engine", "slurm", "--wait", status=1).report
+    assert report["pending"] == 0 and re.search(words, report["failures"][0]["error"])
+
+
 @pytest.mark.parametrize("dry_run", [[], ["--dry-run"]])
 def test_events_are_downloaded_beforehand(run, commands, tmp_path, monkeypatch, dry_run):
     log, manifest = tmp_path / "log", tmp_path / "events.csv"
