@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pytest
+import requests
 import strain_files as make
 from gwosc.api import v2
 from strain_files import START
@@ -44,9 +45,7 @@ class Handler(BaseHTTPRequestHandler):
         server.hits[url.path] += 1
         faults = server.faults.get(url.path.split("/")[1])
         fault = faults.pop(0) if faults else None
-        if fault == "silence":
-            server.released.wait(5)
-        elif isinstance(fault, int):
+        if isinstance(fault, int):
             self.reply(b"", fault)
         elif fault == "login page":
             self.reply(b"<html>Please sign in</html>")
@@ -143,7 +142,6 @@ def server(files, tmp_path, monkeypatch):
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.files, server.faults, server.hits = files, {}, Counter()
         server.retry_after = "0"
-        server.released = threading.Event()
         monkeypatch.setenv("GWOSC_SERVER_URL", server.url)
         monkeypatch.setenv("no_proxy", "*")
         monkeypatch.setenv("BBHTOOL_CACHE", str(tmp_path / "cache"))
@@ -151,7 +149,6 @@ def server(files, tmp_path, monkeypatch):
         v2.JSON_CACHE.clear()
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
-        server.released.set()
         server.shutdown()
 
 
@@ -254,11 +251,20 @@ def test_a_broken_download_is_retried_and_never_cached(server, tmp_path, fault):
 
 
 def test_a_server_that_stalls_or_is_busy_is_tried_again(server, monkeypatch):
-    monkeypatch.setattr(download, "TIMEOUT", 0.5)
-    monkeypatch.setattr(gwosc, "LOOKUP_TIMEOUT", 0.5)
-    server.faults = {"api": ["silence", 503, 429], "files": ["silence"]}
+    """A stall is the error that requests gives for one, so that no reply races a clock."""
+    send, timeouts = requests.adapters.HTTPAdapter.send, {}
+
+    def stall_once(adapter, request, **options):
+        if (part := request.path_url.split("/")[1]) not in timeouts:
+            timeouts[part] = options["timeout"]
+            raise requests.ReadTimeout
+        return send(adapter, request, **options)
+
+    monkeypatch.setattr(requests.adapters.HTTPAdapter, "send", stall_once)
+    server.faults = {"api": [503, 429]}
     assert fetch_event("GW151226")[0] == TIME
-    assert server.faults == {"api": [], "files": []}
+    assert server.faults == {"api": []}
+    assert timeouts == {"api": gwosc.LOOKUP_TIMEOUT, "files": download.TIMEOUT}
 
 
 def test_an_interrupted_download_leaves_nothing(server, tmp_path):
