@@ -13,6 +13,7 @@ from bbhtool.gaussian import norm
 REJECTED = 0.05
 LOUDER = 1.1  # a ratio of SNRs beyond which the trials' overlaps are too high to compare with
 ACCOUNTED = 0.8  # of the reconstruction's SNR², where the trials cannot vouch for a convention
+OVERFIT = 10.0  # ln L that the wavelets of a reconstruction may gain from noise
 
 # What each convention does to the samples, and how to ask for it.
 _CONVENTIONS = {
@@ -105,7 +106,7 @@ def _explains(
     rng: np.random.Generator,
 ) -> bool:
     """Whether its best sample passes the tests or, with no `background`, holds the signal."""
-    accounts = convention.fit.ln_likelihood > ACCOUNTED * event.burst.snr**2 / 2
+    accounts = convention.fit.ln_likelihood + OVERFIT > ACCOUNTED * event.burst.snr**2 / 2
     if background is None:
         return accounts
     again = compare(event.burst, convention.fit.whitened, event.network, rng)

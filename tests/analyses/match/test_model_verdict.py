@@ -22,11 +22,11 @@ from bbhtool.errors import InputError
 
 GRID = Grid(1e9, -2.5, 512.0, 2048)
 NETWORK = Network.at(("H1", "L1"), GRID.reference)
-REDSHIFT = 0.3
+REDSHIFT = 0.12
 TRUTH = {
     **{"mass_1": 60.0, "mass_2": 45.0, "iota": 0.3, "phase": 2.0, "geocent_time": GRID.reference},
     **{"luminosity_distance": Planck15.luminosity_distance(REDSHIFT).value},
-    **{"ra": 1.0, "dec": -0.6, "psi": 0.7},
+    **{"ra": 4.8, "dec": 0.6, "psi": 0.7},
 }
 # Wider than the trials of a right model in Gaussian noise, at this SNR.
 SOUND = ModelBackground(
@@ -58,7 +58,12 @@ def event_with():
 @pytest.mark.parametrize(
     ("changes", "verdict", "convention", "words"),
     [
-        ({"mass_1": 60 / 1.3, "mass_2": 45 / 1.3}, "convention", "source_frame", "factor of 1.300"),
+        (
+            {"mass_1": 60 / 1.12, "mass_2": 45 / 1.12},
+            "convention",
+            "source_frame",
+            "factor of 1.120",
+        ),
         ({"phase": 2 + np.pi / 2}, "convention", "phase", "--maximise phase"),
         ({"mass_1": 25.0, "mass_2": 10.0}, "fail", None, "FAIL both tests"),
     ],
