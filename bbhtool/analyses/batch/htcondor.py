@@ -2,13 +2,12 @@
 
 import os
 import re
-import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from bbhtool.analyses.batch import transfer
-from bbhtool.analyses.batch.scheduler import GATHER, JOB_SCRIPT, WORKER_SCRIPT, call
+from bbhtool.analyses.batch.scheduler import GATHER, JOB_SCRIPT, WORKER_SCRIPT, call, execute
 from bbhtool.analyses.batch.settings import Site
 from bbhtool.errors import InputError
 
@@ -138,14 +137,7 @@ def _check_description(folder: Path) -> None:
     """condor_submit_dag accepts a bad line, and DAGMan gives up on it once nobody is watching."""
     command = ["condor_submit", "-dry-run", os.devnull, "task=0", "logname=task-0", "job.sub"]
     try:
-        done = subprocess.run(
-            command,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
+        done = execute(*command, folder=folder)
     except OSError:
         return
     # Its other failures, such as of credentials, need not befall the real submission.

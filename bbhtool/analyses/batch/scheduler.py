@@ -35,17 +35,22 @@ class Scheduler(Protocol):
         """The reason that it gives for a task that never ran, if any, and where its log is."""
 
 
+def execute(*command: str, folder: Path | None = None) -> subprocess.CompletedProcess[str]:
+    """Raises OSError if there is no such command."""
+    return subprocess.run(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+
+
 def call(*command: str, folder: Path | None = None) -> str:
     """What one of the scheduler's commands prints. Its failure is an InputError."""
     try:
-        done = subprocess.run(
-            command,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
+        done = execute(*command, folder=folder)
     except OSError as error:
         raise InputError(
             f"Cannot run {command[0]}: {error.strerror}. Run this on the cluster's login node, "

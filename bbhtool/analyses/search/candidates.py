@@ -76,7 +76,7 @@ def follow_up(
     if text:
         write_file(config, lambda staged: staged.write_text(text))
     frame = {"no_plots": not settings.plots, "config": str(config) if text else None}
-    lines = [ManifestLine(one["name"], MANIFEST, _cells(one["time"], blocks)) for one in chosen]
+    lines = [ManifestLine(one["name"], MANIFEST, _cells(one, blocks)) for one in chosen]
     rows = events.make_rows(lines, folder / MANIFEST, {}, frame, lambda step, done: None)
     records, left = take_stock(rows, folder)
     jobs = settings.jobs if settings.jobs and min(settings.jobs, len(left)) > 1 else 0
@@ -98,13 +98,15 @@ def follow_up(
 def manifest_writer(entries: Sequence[Entry], blocks: Sequence[Row]) -> Callable[[Path], None]:
     def write(path: Path) -> None:
         lines = [
-            {"name": one["name"], **_cells(one["time"], blocks)}
+            {"name": one["name"], **_cells(one, blocks)}
             | {key: _number(one[key]) for key in RESULT_COLUMNS if key in one}
             | ({"notes": flag_words(one)} if one["flags"] else {})
             for one in _each_once(entries)
         ]
         options = [
-            key for key in ("channel", "gps_start", "notes") if any(key in one for one in lines)
+            key
+            for key in ("channel", "gps_start", "detector", "notes")
+            if any(key in one for one in lines)
         ]
         with path.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file:
             columns = ["name", "time", *RESULT_COLUMNS, "files", *options]
@@ -150,14 +152,17 @@ def _each_once(entries: Sequence[Entry]) -> list[Entry]:
     return list(first.values())
 
 
-def _cells(time: float, blocks: Sequence[Row]) -> dict[str, str]:
+def _cells(entry: Entry, blocks: Sequence[Row]) -> dict[str, str]:
     """A manifest's cells for a candidate: the files of the blocks around it."""
+    time = entry["time"]
     near = [
         row.options
         for row in blocks
         if row.options["block"][0] - NEEDED < time < row.options["block"][1] + NEEDED
     ]
     cells = {"time": f"{time:.4f}", "gps_start": str(near[0]["gps_start"] or "")}
+    if entry.get("only_detector"):
+        cells["detector"] = next(iter(entry["triggers"]))
     for key in ("files", "channel"):
         cells[key] = shlex.join(dict.fromkeys(word for options in near for word in options[key]))
     return {key: cell for key, cell in cells.items() if cell}

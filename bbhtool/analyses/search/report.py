@@ -145,9 +145,8 @@ def _verdict(entry: Entry) -> str:
     flagged = f" FLAGGED: {flag_words(entry)}." if entry["flags"] else ""
     if not (analysed := entry["follow_up"]):
         return flagged
-    return (
-        f"{flagged} `network` {'detects a' if analysed['detected'] else 'detects no'} wave there."
-    )
+    command = "reconstruct" if entry.get("only_detector") else "network"
+    return f"{flagged} `{command}` detects {'a' if analysed['detected'] else 'no'} wave there."
 
 
 def _table(title: str, entries: Sequence[Entry]) -> Table:

@@ -78,6 +78,9 @@ def conclude(rows: Sequence[Row], work: Path, ran: Outcome, settings: SearchSett
     found, singles = candidates.describe(
         ranking, names, (settings.start, settings.end), tally.flags
     )
+    segments = joined(tally.stretches)
+    for one in singles:
+        one["only_detector"] = not any(start <= one["time"] < end for start, end in segments)
     found, singles, warnings = candidates.follow_up(
         found, singles, ranking.livetime, done, settings
     )
@@ -88,7 +91,7 @@ def conclude(rows: Sequence[Row], work: Path, ran: Outcome, settings: SearchSett
         "livetime": ranking.livetime,
         "background_time": ranking.background.duration,
         "livetimes": livetimes,
-        "segments": joined(tally.stretches),
+        "segments": segments,
         "detectors": {name: {"transients": tally.transients[name]} for name in names},
     }
     unused = _not_in_coincidence(names, livetimes)

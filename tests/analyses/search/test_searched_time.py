@@ -1,5 +1,7 @@
 """What a search says that it searched. The truth is the gaps, flags and chirp that were put in."""
 
+import csv
+
 import h5py
 import numpy as np
 import pytest
@@ -49,7 +51,9 @@ def test_a_flagged_chirp_is_found_while_the_other_detector_fails_category_1(run,
     assert single["time"] - START == pytest.approx(18.5, abs=0.03)
     assert single["flags"] == [{"detector": "H1", "flag": "hardware injection CBC_HW_INJ"}]
     assert "FLAGGED: H1 hardware injection" in ran.stdout
-    assert "hardware injection" in (tmp_path / "out/candidates.csv").read_text()
+    with (tmp_path / "out/candidates.csv").open() as file:
+        (row,) = (row for row in csv.DictReader(file) if row["name"] == single["name"])
+    assert (row["detector"], row["notes"]) == ("H1", "H1 hardware injection CBC_HW_INJ")
     assert not any(one["flags"] for one in ran.report["candidates"])
     assert ran.report["livetimes"] == pytest.approx({"H1 L1": 12, "H1": 12}, abs=0.1)
     assert "12 s of H1 alone" in ran.stdout
