@@ -14,7 +14,7 @@ import numpy as np
 from bbhtool import gaussian
 from bbhtool.inference.heterodyne import Heterodyne
 from bbhtool.models import basis
-from bbhtool.models.basis import Basis, Truncation
+from bbhtool.models.basis import Basis
 from bbhtool.models.chirp import population
 from bbhtool.models.prior import Prior
 from bbhtool.models.state import Hypothesis, States
@@ -22,7 +22,7 @@ from bbhtool.probability import complex_normal
 from bbhtool.series import Array
 
 VALUES_AT_ONCE = 400_000  # of basis functions, which should fit in the processor's cache
-CHIRP_FUNCTIONS = 24  # besides the modulations of the (2,2) mode
+CHIRP_FUNCTIONS = 24  # typically
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Density:
     prior: Prior
     hypothesis: Hypothesis
     heterodyne: Heterodyne
-    truncation: Truncation
+    cosines: int  # of each halo
     fixed: Sequence[Array] = ()
     ln_fixed: float = 0.0
 
@@ -69,7 +69,7 @@ class Density:
     def basis(self, states: States, higher_modes: bool = True) -> Basis:
         sources = self.prior.source(self.hypothesis)
         return basis.basis_of(
-            states.packed(), self.heterodyne.nodes, sources, self.truncation, higher_modes
+            states.packed(), self.heterodyne.nodes, sources, self.cosines, higher_modes
         )
 
     def waves(self, states: States, draws: int, rng: np.random.Generator) -> Waves:
@@ -102,14 +102,15 @@ class Density:
 
     def functions(self, states: States) -> Array:
         """About how many basis functions each state has."""
-        chirp = (CHIRP_FUNCTIONS + self.truncation.modulations) * states.has_chirp
-        return chirp + (1 + self.truncation.halo) * states.counts
+        return CHIRP_FUNCTIONS * states.has_chirp + (1 + self.cosines) * states.counts
 
     def _batches(self, states: States) -> Iterator[Array]:
         """Rows of states of a like size, since each batch is padded to its largest."""
         sizes = self.functions(states)
         if states.has_chirp:
-            sizes = sizes + (population.eccentricity(states.chirps) > 0)
+            chirps = states.chirps
+            roughness = np.maximum(chirps[:, population.TILT], chirps[:, population.MODULATION])
+            sizes = sizes + roughness.clip(-2, 3) + 10 * (population.eccentricity(chirps) > 0)
         order = np.argsort(sizes, kind="stable")
         values = np.cumsum(sizes[order]) * len(self.heterodyne.nodes.frequencies)
         if len(order):

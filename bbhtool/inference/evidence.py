@@ -225,13 +225,19 @@ def _free(setting: Setting, glitches: Glitches, signals: list[Array]) -> list[Ar
     ]
 
 
-def _piloted(setting: Setting, candidate: Candidate, signals: list[Array], contends: bool) -> Weighed:
+def _piloted(
+    setting: Setting, candidate: Candidate, signals: list[Array], contends: bool
+) -> Weighed:
     """With a first round of samples, if it `contends`. `signals` are the contending waves."""
     error, glitches = LAPLACE_ERROR * np.sqrt(candidate.wavelet_count), candidate.glitches
     free = _free(setting, glitches, signals)
     if candidate.hypothesis == Hypothesis.NO_WAVE and not (contends and any(map(np.any, free))):
         halos = [setting.glitch.near(fit) & ~own for fit, own in zip(glitches, free, strict=True)]
-        ln_evidence = setting.given(glitches, halos=halos)[1] if any(map(np.any, halos)) else candidate.ln_evidence
+        ln_evidence = (
+            setting.given(glitches, halos=halos)[1]
+            if any(map(np.any, halos))
+            else candidate.ln_evidence
+        )
         return Weighed(candidate, None, ln_evidence, error, bool(error))
     if candidate.mode and not (contends and setting.glitch.any_near(glitches)):
         mode = candidate.mode

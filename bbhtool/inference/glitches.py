@@ -80,7 +80,9 @@ class GlitchFitter:
         weights = [np.interp(frequencies, self.data.frequencies, self.data.inverse_psd[row], 0, 0)]
         always = np.full(len(frequencies), 1e3 * self.region.stretch)
         colours = self.floors[row](frequencies)[None]
-        nodes = Nodes(frequencies, np.array(weights, np.float32), colours, -always, always, always, -np.inf)
+        nodes = Nodes(
+            frequencies, np.array(weights, np.float32), colours, -always, always, always, -np.inf
+        )
         functions, variances = basis.glitch_functions(own, nodes, 0)
         in_halo = np.arange(len(variances)) % (1 + basis.FEWEST_COSINES) > 0
         return functions[in_halo], variances[in_halo]

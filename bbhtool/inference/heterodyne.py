@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from bbhtool.arrays import phasor, smooth_step
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.models import wavelets
-from bbhtool.models.chirp import harmonics, template
+from bbhtool.models.chirp import template
 from bbhtool.models.glitch import NoiseFloor
 from bbhtool.models.nodes import Nodes
 from bbhtool.models.prior import Prior
@@ -92,7 +92,7 @@ def _around_chirp(
     longest = np.interp(np.exp(chirp[template.RATIO]), *LONGEST_LEAD) * region.stretch * lead
     before, after = EARLIEST_TRACK * left, left
     # The modulations spread a track in time, most of all where its SNR is gathered.
-    spread = (harmonics.cosines_for(snr) / 2 + 1) / np.hypot(frequencies, 3 * region.band[0])
+    spread = np.clip(snr / 6 + 1, 3.5, 20) / np.hypot(frequencies, 3 * region.band[0])
     room = spread + 3 / ringdown
     earliest = peak - left - room - before / np.hypot(1, before / longest)
     latest = peak - left + room + after / np.hypot(1, 2 * after / longest)

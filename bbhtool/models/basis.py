@@ -16,32 +16,26 @@ from bbhtool.arrays import squared
 from bbhtool.models import source, wavelets
 from bbhtool.models.chirp import harmonics, population
 from bbhtool.models.cluster import TYPICAL_WIDTH
-from bbhtool.models.nodes import Nodes, cosines_of
+from bbhtool.models.nodes import Nodes, angles_of, cosines_of
 from bbhtool.models.source import COS_INCLINATION, DEC, PSI, RA, SourcePrior
 from bbhtool.models.state import EMPTY, WAVE, States
 from bbhtool.models.wavelets import CHIRP, FREQUENCY, HALO, TIME, VARIANCE, WIDTH
 from bbhtool.series import Array
 
 import os
+
 _E = lambda k, d: float(os.environ.get(k, d))
 HALO_WIDENING = _E("HW", 1.7)
-TYPICAL_HALO, HALO_SCATTER = _E("HV", 1.0), _E("HS", 0.8)  # SNR² in each quadrature of the first cosine: log-normal
+TYPICAL_HALO, HALO_SCATTER = (
+    _E("HV", 1.0),
+    _E("HS", 0.8),
+)  # SNR² in each quadrature of the first cosine: log-normal
 FEWEST_COSINES, MOST_COSINES = 5, int(_E("HN", 24))
 HC, H0, H1 = _E("HC", 1.0), _E("H0", 3.5), _E("H1", 1.0)
 
 
-@dataclass(frozen=True)
-class Truncation:
-    """How many terms are kept of the two series whose variances fall without end."""
-
-    modulations: int = harmonics.FEWEST_COSINES  # of a chirp's (2,2) mode
-    halo: int = FEWEST_COSINES
-
-    @classmethod
-    def of(cls, snr: float, known: Array) -> "Truncation":
-        """For a wave of this SNR, and wavelets like these."""
-        halo = np.clip(1.5 * halo_lengths(known).max(initial=0), FEWEST_COSINES, MOST_COSINES)
-        return cls(harmonics.cosines_for(snr), int(halo))
+# A chirp's function is left out if its SNR² in each quadrature is expected to be under this.
+FAINTEST, MOST_FUNCTIONS = _E("FA", 0.06), 72
 
 
 @dataclass(frozen=True)
@@ -55,14 +49,14 @@ class Basis:
 
 
 def basis_of(
-    states: States, nodes: Nodes, prior: SourcePrior, kept: Truncation, higher: bool = True
+    states: States, nodes: Nodes, prior: SourcePrior, cosines: int, higher: bool = True
 ) -> Basis:
-    """`higher` is as in `Harmonics.terms`. States must be `packed`."""
+    """Halos are cut off at so many `cosines`, and `higher` is as in `Harmonics.terms`. States must be `packed`."""
     ra, dec = states.sources[:, RA], states.sources[:, DEC]
     patterns, delays = prior.patterns(ra, dec), prior.delays(ra, dec)
-    parts = [_chirp(states, nodes, patterns, kept.modulations, higher)] if states.has_chirp else []
+    parts = [_chirp(states, nodes, patterns, higher)] if states.has_chirp else []
     if states.owners.size:
-        parts.append(_wavelets(states, nodes, patterns, delays, kept.halo))
+        parts.append(_wavelets(states, nodes, patterns, delays, cosines))
     functions, columns, gains, polarizations = zip(*parts, strict=True)
     firsts = np.cumsum([0] + [part.shape[1] for part in functions])
     return Basis(
@@ -96,6 +90,11 @@ def halo_lengths(parameters: Array) -> Array:
     return H0 + H1 * np.minimum(stretch, 40)
 
 
+def cosines_for(parameters: Array) -> int:
+    """How many cosines hold most of the halos of wavelets like these."""
+    return int(np.clip(1.5 * halo_lengths(parameters).max(initial=0), FEWEST_COSINES, MOST_COSINES))
+
+
 def wavelet_variances(parameters: Array, cosines: int) -> Array:
     """The SNR² in each quadrature (..., 1 + cosines) of wavelets (..., 7) and their halos."""
     level = TYPICAL_HALO * np.exp(HALO_SCATTER * parameters[..., HALO, None])
@@ -121,7 +120,9 @@ def wavelet_functions(
     halo = wavelets.envelope(parameters, offset, HALO_WIDENING) * kept
     # The cosines are densest where the track has run far, since that is where it is least sure.
     steps = np.gradient(frequencies) / frequencies
-    cells = 1 + HC * np.exp(single[..., WIDTH]) * frequencies * np.abs(lag).clip(max=nodes.latest - nodes.earliest).astype(np.float32)
+    cells = 1 + HC * np.exp(single[..., WIDTH]) * frequencies * np.abs(lag).clip(
+        max=nodes.latest - nodes.earliest
+    ).astype(np.float32)
     density = halo * np.sqrt(weights * steps) * cells
     np.multiply(cosines_of(density, cosines), halo[..., None, :], out=envelopes[..., 1:, :])
     return envelopes, phasors
@@ -129,25 +130,50 @@ def wavelet_functions(
 
 def glitch_functions(parameters: Array, nodes: Nodes, row: int) -> tuple[Array, Array]:
     """Those (function, node) of wavelets (wavelet, 7) in one detector, and their variances."""
-    envelopes, phasors = wavelet_functions(parameters, nodes, nodes.colours[row], nodes.inverse_psd[row], FEWEST_COSINES)
+    envelopes, phasors = wavelet_functions(
+        parameters, nodes, nodes.colours[row], nodes.inverse_psd[row], FEWEST_COSINES
+    )
     functions = (envelopes * phasors[:, None]).reshape(-1, len(nodes.frequencies))
     return functions, wavelet_variances(parameters, FEWEST_COSINES).ravel()
 
 
 def _chirp(
-    states: States, nodes: Nodes, patterns: Array, cosines: int, higher: bool
+    states: States, nodes: Nodes, patterns: Array, higher: bool
 ) -> tuple[Array, Array, Array, Array]:
-    terms = list(harmonics.Harmonics(states.chirps, nodes).terms(cosines, higher))
-    functions = np.concatenate([term.functions for term in terms], axis=1)
-    sizes = np.sqrt(np.concatenate([term.variances for term in terms], axis=1))
-    axes = harmonics.axes([term.harmonic for term in terms], states.sources[:, COS_INCLINATION])
+    """Those of the terms and their modulations that are expected to hold any SNR."""
+    model, rows = harmonics.Harmonics(states.chirps, nodes), np.arange(len(states))[:, None]
+    terms, labels = model.terms(higher)
+    axes = harmonics.axes(labels, states.sources[:, COS_INCLINATION])
     polarizations = source.ellipse(*axes, states.sources[:, PSI, None])
-    polarizations = np.repeat(polarizations, [term.variances.shape[1] for term in terms], axis=-1)
-    polarizations *= sizes[:, None]
-    norms = (squared(functions) @ nodes.inverse_psd.T).swapaxes(1, 2)
-    total = (squared(patterns @ polarizations) * norms).sum(axis=(1, 2))
-    polarizations *= np.sqrt(population.variance(states.chirps) / (total + 1e-30))[:, None, None]
-    return functions, np.arange(functions.shape[1]), patterns @ polarizations, polarizations
+    moduli = squared(terms)
+    spread = moduli * nodes.smooth_weights
+    norms = (moduli @ nodes.inverse_psd.T).swapaxes(1, 2)
+    variances = (squared(patterns @ polarizations) * norms).sum(axis=1)
+    scale = population.variance(states.chirps)[:, None] / (variances.sum(axis=-1, keepdims=True) + 1e-30)
+
+    # Each term may be multiplied by one, by a cosine or by a bump. Rank them by their SNR².
+    levels = model.modulation_levels(len(labels))
+    highest = np.sqrt((scale * variances * levels).max() / (2 * FAINTEST))
+    orders = np.arange(1 + min(int(highest), MOST_FUNCTIONS))
+    sizes = np.sqrt(levels)[..., None] / np.maximum(orders, 1)
+    sizes[..., 0] = 1
+    bumps, dominant = model.bumps(), len(harmonics.DOMINANT.terms)
+    in_bumps = np.zeros((*variances.shape, bumps.shape[1]))
+    in_bumps[:, :dominant] = spread[:, :dominant] @ (bumps * bumps).swapaxes(1, 2)
+    in_bumps /= spread.sum(axis=-1, keepdims=True) + 1e-30
+    shares = np.concatenate([sizes**2 / (1 + (orders > 0)), in_bumps], axis=-1)
+    expected = (shares * (scale * variances)[..., None]).reshape(len(states), -1)
+    count = np.clip((expected > FAINTEST).sum(axis=-1).max(), 1, MOST_FUNCTIONS)
+    chosen = np.argpartition(-expected, count - 1, axis=-1)[:, :count]
+    term, order = np.divmod(chosen, shares.shape[-1])
+
+    is_bump = order >= len(orders)
+    modulations = np.cos(order[..., None].astype(np.float32) * angles_of(spread)[rows, term])
+    modulations[is_bump] = bumps[np.nonzero(is_bump)[0], order[is_bump] - len(orders)]
+    size = np.where(is_bump, 1, sizes[rows, term, order * ~is_bump]) * np.sqrt(scale)
+    size *= expected[rows, chosen] > FAINTEST
+    polarizations = polarizations[rows, :, term].swapaxes(1, 2) * size[:, None]
+    return terms[rows, term] * modulations, np.arange(count), patterns @ polarizations, polarizations
 
 
 def _wavelets(
@@ -166,7 +192,10 @@ def _wavelets(
     norms = ((envelopes * envelopes).reshape(functions.shape) @ nodes.inverse_psd.T).swapaxes(1, 2)
 
     major, minor = source.axes(states.sources[:, COS_INCLINATION, None])
-    psi, wave = states.sources[:, PSI, None], np.repeat(owners == WAVE, 1 + cosines, axis=-1)[:, None]
+    psi, wave = (
+        states.sources[:, PSI, None],
+        np.repeat(owners == WAVE, 1 + cosines, axis=-1)[:, None],
+    )
     # One detector cannot tell the second polarization from more of the first.
     second_size = np.sqrt(source.second_variance(states.sources))[:, None, None] * (detectors > 1)
     first = source.ellipse(major, minor, psi) * wave

@@ -29,8 +29,12 @@ class Nodes:
         return room.clip(0, 1, out=room)
 
 
-def cosines_of(density: Array, count: int) -> Array:
-    """cos(nπx) (..., n, node) for n from 1, where x is the share of `density` below a node."""
+def angles_of(density: Array) -> Array:
+    """π times the share of `density` (..., node) that lies below each node."""
     held = np.cumsum(density, axis=-1, dtype=np.float32)
-    angle = (held - density.astype(np.float32) / 2) / (held[..., -1:] + 1e-30) * np.pi
-    return np.cos(np.arange(1, count + 1, dtype=np.float32)[:, None] * angle[..., None, :])
+    return (held - density.astype(np.float32, copy=False) / 2) / (held[..., -1:] + 1e-30) * np.pi
+
+
+def cosines_of(density: Array, count: int) -> Array:
+    """The cosines (..., n, node) of n times those angles, for n from 1 to `count`."""
+    return np.cos(np.arange(1, count + 1, dtype=np.float32)[:, None] * angles_of(density)[..., None, :])

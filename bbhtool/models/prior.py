@@ -56,7 +56,7 @@ class Prior:
 
     @cached_property
     def _sources(self) -> list[SourcePrior]:
-        shares = (source.BINARY_LIKE_BURSTS, 1.0)
+        shares = (source.BINARY_LIKE_BURSTS, source.BINARY_LIKE_CHIRPS)
         return [SourcePrior(self.network, self.direction, self.sensitivities, s) for s in shares]
 
     def ln_density(

@@ -24,7 +24,9 @@ RA, DEC, COS_INCLINATION, PSI, DEPOLARIZATION = range(5)
 """Columns of a source. Angles are in radians, and the last is a standard normal number."""
 
 PSI_RANGE = np.pi / 2  # a turn by this only changes the wave's sign
-BINARY_LIKE_BURSTS = 0.35  # the other bursts have any ratio of the ellipse's axes
+# The shares of waves that are polarized as aligned binaries are. The rest have any ratio of the
+# ellipse's axes, which a chirp owes to precession.
+BINARY_LIKE_BURSTS, BINARY_LIKE_CHIRPS = 0.35, 0.8
 COSINES = np.linspace(-1, 1, 401)
 
 

@@ -17,7 +17,7 @@ from bbhtool.inference.sampling.wavelet_proposal import Curvatures, WaveletPropo
 from bbhtool.inference.setting import Setting
 from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, SourceProposal
 from bbhtool.models import cluster, wavelets
-from bbhtool.models.basis import Truncation
+from bbhtool.models.basis import cosines_for
 from bbhtool.models.chirp import population, template
 from bbhtool.models.state import WAVE, Hypothesis
 from bbhtool.series import Array
@@ -96,7 +96,9 @@ def mode_of(setting: Setting, candidate: Candidate, free: list[Array], pilot: in
         if own.any() and not own.all():
             ln_fixed += _ln_kinship(setting, fit.wavelets, own)
     glitches = [fit.wavelets[own] for fit, own in pairs]
-    return mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
+    mode = mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
+    mode.is_explored = bool(candidate.mode and candidate.mode.is_explored)
+    return mode
 
 
 def mode_in(
@@ -124,7 +126,7 @@ def mode_in(
     window = Window.around(prior, chirp, arriving, snr)
     heterodyne = Heterodyne(data, setting.glitch.floors, window, loudest)
     nodes, fixed = heterodyne.nodes, [fit.wavelets for fit in candidate.glitches]
-    density = Density(prior, hypothesis, heterodyne, Truncation.of(snr, fitted), fixed, ln_fixed)
+    density = Density(prior, hypothesis, heterodyne, cosines_for(fitted), fixed, ln_fixed)
 
     weights, kernels, metric = nodes.inverse_psd.sum(axis=0), None, None
     if sources and source is not None:

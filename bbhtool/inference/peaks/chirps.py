@@ -39,8 +39,8 @@ LONG = 28.0  # under this the usual bank has holes at rare mass ratios and spins
 # that lies further behind has dropped the wavelets of a loud glitch.
 REGAINED, REGAINED_SHARE = 200.0, 0.1
 FEW = 4  # wavelets
-BINARY_SHARE = 0.75  # in the proposal: harmonics may call for an edge-on orbit, unknown to it
-UNUSUAL = 1.5  # standard deviations of tilt or modulation, on which a wrong template often leans
+UNEQUAL = 0.2  # a mass ratio
+UNUSUAL = 1.2  # standard deviations of tilt or modulation, on which a wrong template often leans
 
 
 class ChirpSearch:
@@ -69,14 +69,13 @@ class ChirpSearch:
             and self.best.ln_evidence > setting.ln_glitch_only
         ):
             self._search((mass / 1.55, mass * 1.25), dense=True)
-            best = self.best
-            if near(best.glitches) and self._is_unusual and best.mode:
-                # Wavelets may hold harmonics that only the sampled chirp can take from them.
-                best.mode.sample(0.5)
-                self.candidates.remove(best)
-                self.candidates += alternate(
-                    setting, _summarised(setting, best, best.mode), partial(refit, setting)
-                )
+        best = self.best
+        if best.mode and self._is_unusual and best.ln_evidence > setting.ln_glitch_only - HOPELESS:
+            # Wavelets may hold harmonics that only the right chirp can take from them.
+            best.mode.explore()
+            self.candidates.remove(best)
+            explored = _summarised(setting, best, best.mode)
+            self.candidates += alternate(setting, explored, partial(refit, setting))
 
     @property
     def best(self) -> Candidate:
@@ -94,8 +93,9 @@ class ChirpSearch:
     @property
     def _is_unusual(self) -> bool:
         assert self.best.chirps is not None
-        columns = [population.TILT, population.MODULATION]
-        return bool(np.median(self.best.chirps[:, columns], axis=0).max() > UNUSUAL)
+        typical = np.median(self.best.chirps, axis=0)
+        leaning = typical[[population.TILT, population.MODULATION]].max() > UNUSUAL
+        return bool(leaning or typical[template.RATIO] < np.log(UNEQUAL))
 
     def _search(self, masses: Interval, thorough: bool = False, dense: bool = False) -> None:
         for start in chirp_starts.starts(self.setting, masses, thorough, dense)[:3]:
@@ -160,10 +160,10 @@ def fit_chirp(
     glitches: Glitches,
     start: Array,
     response: Response,
-    signal: Array | None = None,
+    earlier: Candidate | None = None,
 ) -> Candidate:
-    """The peak near the chirp `start`, with these glitches fixed. `signal` is an earlier fit."""
-    prior, (data, ln_fixed) = setting.prior, setting.given(glitches, signal)
+    """The peak near the chirp `start`, with these glitches fixed. An `earlier` fit adds its samples."""
+    prior, (data, ln_fixed) = setting.prior, setting.given(glitches, earlier.signal if earlier else None)
     start = prior.chirp.clip(start)
     window = Window.around(prior, start, wavelets.NONE, 0.0, lead=0.5)
     heterodyne = Heterodyne(data, setting.glitch.floors, window, 0.0)
@@ -174,7 +174,11 @@ def fit_chirp(
     waveform = templates(best[None], heterodyne.nodes)
     waveform *= np.sqrt(3 * population.variance(best) / coherent.squared_snrs(waveform))
     sources = SourceProposal(
-        replace(prior.source(Hypothesis.CHIRP), binary_share=BINARY_SHARE), heterodyne.data, waveform[0], waveform, response
+        prior.source(Hypothesis.CHIRP),
+        heterodyne.data,
+        waveform[0],
+        waveform,
+        response,
     )
     seen = (
         response.gains
@@ -182,15 +186,19 @@ def fit_chirp(
         * data.shifts(response.delays)
     )
     chirps = np.vstack([best, peaks[resample(heights / 2, KERNELS - 1, setting.rng)]])
+    if earlier and earlier.chirps is not None:
+        chirps[1::2] = earlier.chirps[::2]
     candidate = Candidate(Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps)
-    return _summarised(setting, candidate, mode_in(setting, data, ln_fixed, candidate, []))
+    mode = mode_in(setting, data, ln_fixed, candidate, [])
+    mode.is_explored = bool(earlier and earlier.mode and earlier.mode.is_explored)
+    return _summarised(setting, candidate, mode)
 
 
 def refit(setting: Setting, candidate: Candidate, glitches: Glitches) -> Candidate:
     """The same peak, given other glitches."""
     assert candidate.chirps is not None and candidate.sources is not None
     response = candidate.sources.response_to(candidate.sources.best())
-    return fit_chirp(setting, glitches, candidate.chirps[0], response, candidate.signal)
+    return fit_chirp(setting, glitches, candidate.chirps[0], response, candidate)
 
 
 def _summarised(setting: Setting, candidate: Candidate, mode: Mode) -> Candidate:

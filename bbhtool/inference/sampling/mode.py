@@ -14,10 +14,10 @@ from bbhtool.arrays import squared
 from bbhtool.detectors import sky_grid
 from bbhtool.detectors.geometry import Direction
 from bbhtool.inference.density import Density
-from bbhtool.inference.peaks.climb import Metric
+from bbhtool.inference.peaks.climb import Metric, along_ridge, unusual_chirps
 from bbhtool.inference.sampling import estimators
 from bbhtool.inference.sampling.moves import Moves, advance
-from bbhtool.inference.sampling.proposal import Proposal
+from bbhtool.inference.sampling.proposal import Proposal, chirp_kernels
 from bbhtool.inference.sampling.wavelet_proposal import Curvatures
 from bbhtool.inference.sky.proposal import Response, SourceProposal
 from bbhtool.models import basis
@@ -28,9 +28,9 @@ from bbhtool.probability import effective_count, ln_sum, resample, tempered
 from bbhtool.series import Array
 
 PILOT, ROUND, MOST_ROUNDS = 192, 384, 6  # draws from the proposal
-ENOUGH = 100  # effective samples
+ENOUGH = 80  # effective samples
 FEWEST_PARENTS = 16  # weights are tempered until so many samples count, for the proposal to adapt
-CHAINS = 32
+CHAINS, SEEDS = 32, 320
 SWEEPS, FEWEST_SWEEPS = 16, 4
 BUDGET = 3e9  # of one run of the chains, in the units of `Mode._cost`
 
@@ -49,7 +49,8 @@ class Mode:
     ) -> None:
         self.density, self.proposal, self.rng = density, proposal, rng
         self.curvatures, self.metric = curvatures, metric
-        self.is_sampled, self._rounds = False, list[tuple[Proposal, int]]()
+        self.is_sampled = self.is_explored = False
+        self._rounds = list[tuple[Proposal, int]]()
         self.states, self.ln_posteriors, self._ln_proposed = (
             proposal.draw(1, rng)[:0],
             np.empty(0),
@@ -82,9 +83,37 @@ class Mode:
                 and self.effective_samples + 1.5 * max(gain, before / round_) * rounds_left < enough
             ):
                 break
+        if not self.is_explored and self.metric and not wavelets:
+            self.explore()
+            self._adapt()
+            self._draw(ROUND)
         if self.proposal.sources and not wavelets:
             self._relocate()
         self._run_chains(effort)
+
+    def explore(self) -> None:
+        """Look for other chirps that fit, in which precession or eccentricity plays a part.
+
+        The search followed one track, which may be any of the terms of a precessing binary.
+        """
+        if self.metric is None or self.is_explored:
+            return
+        self.is_explored, rng, prior = True, self.rng, self.density.prior.chirp
+        seeds = self.proposal.at_reference(self.resampled(SEEDS, FEWEST_PARENTS))
+        chirps, orders = unusual_chirps(self.metric.reference, SEEDS, rng)
+        seeds = replace(seeds, chirps=along_ridge(self.metric, prior, chirps, orders))
+        seeds = seeds.delayed(self.proposal.time_shifts(seeds))
+        ln_posteriors = self.density.ln_posterior(seeds)
+        for count, repeats in (CHAINS + CHAINS // 2, 2), (CHAINS // 2, 3):
+            best = np.resize(np.argsort(-ln_posteriors)[:count], CHAINS + CHAINS // 2)
+            seeds, ln_posteriors = seeds[best], ln_posteriors[best]
+            kernels = chirp_kernels(self.proposal.at_reference(seeds).chirps, self.metric)
+            proposal = replace(self.proposal, chirps=kernels)
+            moves = Moves(self.density.hypothesis, proposal, self.curvatures, rng)
+            for move in [moves.new_source, moves.uphill, moves.uphill] * repeats:
+                seeds, ln_posteriors = advance(seeds, ln_posteriors, move, self.density.ln_posterior, rng)
+        self._adapt_to(seeds[resample(tempered(ln_posteriors, 8), len(seeds), rng)], 8)
+        self._draw(PILOT)
 
     def resampled(self, count: int, least: float = 0.0) -> States:
         """States of equal weight. The weights are first tempered until `least` of them count."""
@@ -163,7 +192,9 @@ class Mode:
         functions *= np.linalg.norm(own.patterns[0] @ own.polarizations[0], axis=0)[:, None]
         for row in np.unique(best.owners[best.owners > WAVE]):
             glitch = best.wavelets[best.owners == row]
-            data = data.marginalising(row, *basis.glitch_functions(glitch, density.heterodyne.nodes, row))[0]
+            data = data.marginalising(
+                row, *basis.glitch_functions(glitch, density.heterodyne.nodes, row)
+            )[0]
         response = Response(gains, old.response.delays)
         sources = SourceProposal(old.prior, data, waveform, functions, response).refined()
         self.proposal = replace(self.proposal, sources=sources)

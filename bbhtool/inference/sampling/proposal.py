@@ -83,7 +83,9 @@ class Proposal:
             self, wavelets=self.wavelets.adapted(own.wavelets, own.owners, independent)
         )
         if self.chirps and metric:
-            adapted = replace(adapted, chirps=_adapted_kernels(self.chirps, own.chirps, trust, metric))
+            adapted = replace(
+                adapted, chirps=_adapted_kernels(self.chirps, own.chirps, trust, metric)
+            )
         if self.sources:
             share = shares(self._ln_source_parts(own.sources))[:, UNPOLARIZED].mean()
             levels = own.sources[:, DEPOLARIZATION]

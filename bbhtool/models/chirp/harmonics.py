@@ -9,8 +9,10 @@ Precession tilts the orbit by β and turns it through α. That splits a mode (l,
     sqrt(C(2l, k)) cos^2l(β/2) [tan(β/2) exp(−iα)]^k,        k = 0, 1, ...
 
 each polarized as the spherical harmonic (l, l − k) is (Fairhurst et al., arXiv:1908.05707). Every
-term has an amplitude of its own, whose variance is the square of its post-Newtonian size. Slow
-modulations of the stronger terms allow for what these approximations miss.
+term has an amplitude of its own, whose variance is the square of its post-Newtonian size.
+
+Each term is also multiplied by slow cosines, and those of the (2,2) mode by bumps near the
+ringdown frequency. These modulations allow for what the approximations miss.
 """
 
 import math
@@ -20,17 +22,19 @@ from functools import cache
 
 import numpy as np
 
-from bbhtool.arrays import phasor, smooth_step, squared
+from bbhtool.arrays import phasor, smooth_step
 from bbhtool.models.chirp import population, template
 from bbhtool.models.chirp.template import RATIO, SPIN, TIME
-from bbhtool.models.nodes import Nodes, cosines_of
+from bbhtool.models.nodes import Nodes
 from bbhtool.series import Array
 from bbhtool.units import SOLAR_MASS
 
-FEWEST_COSINES, MOST_COSINES = 5, 48
+import os
+_E = lambda k, d: float(os.environ.get(k, d))
+TM, BM = _E("TM", 0.15), _E("BM", 1.0)
 BUMPS, BUMP_WIDTH = np.array([0.72, 1.0, 1.3], np.float32), 0.16  # over the ringdown frequency
 MOST_LIFT = 6.0  # of a bump, against the template's fall past the ringdown
-TERM_MODULATION = 0.04  # the relative variance of the slowest modulation of any other term
+TERM_MODULATION = _E("T0", 0.04)  # what a term other than the first adds to its modulation's level
 MOST_DEGREE = 4
 FASTEST = 0.52  # v/c, at which the post-Newtonian sizes are held
 MERGED = 1.2  # over the ringdown frequency: above this a track stays at the peak's time
@@ -42,34 +46,19 @@ class Harmonic:
     order: int  # m, in the frame of the orbit
     early: float  # F / f in the inspiral
     late: float  # and in the ringdown
-    terms: dict[int, int]  # each k, and the number of its modulations
+    terms: tuple[int, ...]  # each k
 
 
-DOMINANT = Harmonic(2, 2, 1.0, 1.0, {1: 2, 2: 1, 3: 0, 4: 0})  # besides k = 0
+DOMINANT = Harmonic(2, 2, 1.0, 1.0, (0, 1, 2, 3, 4))
 HIGHER = (
-    Harmonic(3, 3, 1.5, 1.58, {0: 2, 1: 1, 2: 0, 3: 0}),
-    Harmonic(4, 4, 2.0, 2.14, {0: 1, 1: 0, 2: 0}),
-    Harmonic(2, 1, 0.5, 0.86, {0: 0, -1: 0}),
+    Harmonic(3, 3, 1.5, 1.58, (0, 1, 2, 3, 4)),
+    Harmonic(4, 4, 2.0, 2.14, (0, 1, 2, 3)),
+    Harmonic(2, 1, 0.5, 0.86, (0, -1)),
 )
-SIDEBANDS = {
-    1: (2.75, 2),
-    -1: (1.25, 1),
-    2: (3.5, 0),
-}  # by multiple n: size over e^|n|, modulations
+SIDEBANDS = {1: 2.75, -1: 1.25, 2: 3.5}  # for each multiple n of the radial frequency: size / e^|n|
 
-
-@dataclass(frozen=True)
-class Term:
-    """Basis functions that share one polarization."""
-
-    functions: Array  # (chirp, function, node)
-    variances: Array  # (chirp, function), relative to the (2,2) template's
-    harmonic: tuple[int, int, int]  # l, m in the frame of the total spin, and m in the orbit's
-
-
-def cosines_for(snr: float) -> int:
-    """Further modulations of the (2,2) mode would hold no SNR that matters."""
-    return int(np.clip(snr / 3, FEWEST_COSINES, MOST_COSINES))
+Label = tuple[int, int, int]
+"""A term's l, its m in the frame of the total angular momentum, and its m in the orbit's."""
 
 
 def precession(chirps: Array, frequencies: Array) -> tuple[Array, Array, Array]:
@@ -90,10 +79,11 @@ def precession(chirps: Array, frequencies: Array) -> tuple[Array, Array, Array]:
     return angle, np.minimum(across / (momentum + along + 1e-9), 3), added
 
 
-def dominant(chirps: Array, frequencies: Array) -> tuple[Array, Array]:
-    """ln A and Ψ of the (2,2) mode's first term, apart from the factor cos⁴(β/2)."""
+def dominant(chirps: Array, frequencies: Array, k: Array | int = 0) -> tuple[Array, Array]:
+    """ln A and Ψ of the (2,2) mode's k-th term, without its factors in β."""
     ln_amplitude, phase = template.evaluate(chirps, frequencies)
-    return ln_amplitude, phase - precession(chirps, frequencies)[2]
+    angle, _, added = precession(chirps, frequencies)
+    return ln_amplitude, phase - added + k * angle
 
 
 class Harmonics:
@@ -116,36 +106,37 @@ class Harmonics:
         begun = ((self.times - nodes.data_start) / ramp).astype(np.float32)
         self.amplitude = self.fall * smooth_step(begun)
 
-    def terms(self, cosines: int, higher: bool = True) -> Iterator[Term]:
-        """The (2,2) template comes first. Without `higher`, the other modes are left out."""
-        chirps = self.chirps
-        first = next(self._split(DOMINANT, self.amplitude, phasor(self.phase), None, (0,)))[1]
-        past = (self.x[:, None] - BUMPS[:, None]) / np.float32(BUMP_WIDTH)
-        bumps = np.exp(past * past / -2) / np.hypot(self.fall.clip(max=1), 1 / MOST_LIFT)[:, None]
-        eccentricity = population.eccentricity(chirps)[:, None]
-        level = population.modulation_level(chirps)[:, None]
-        slow = self._modulated(first, cosines, level + 0.3 * eccentricity**2)
-        yield Term(*slow, (2, 2, 2))
-        # Spin in the plane changes the remnant, and with it the ringdown.
-        across = population.in_plane_spin(chirps) / (1 + np.exp(chirps[:, RATIO])) ** 2
-        yield Term(bumps * first[:, None], np.tile(level + across[:, None] ** 3, 3), (2, 2, 2))
-        yield from self._precessing(DOMINANT, self.amplitude, phasor(self.phase), None)
-        for harmonic in HIGHER if higher else ():
-            source = (
-                np.interp(self.x, *_harmonic_map(harmonic.early, harmonic.late)) * self.ringdown
-            )
-            amplitude, phasors, at = self._track(source)
-            amplitude *= self._size(harmonic, source)
-            yield from self._precessing(harmonic, amplitude, phasors, at)
-        if eccentricity.any():
-            yield from self._sidebands(eccentricity, first)
+    def terms(self, higher: bool = True) -> tuple[Array, list[Label]]:
+        """The terms (chirp, term, node), those of the (2,2) mode first, and their labels.
 
-    def _precessing(
-        self, harmonic: Harmonic, amplitude: Array, phasors: Array, at: "_Lookup | None"
-    ) -> Iterator[Term]:
-        for k, function in self._split(harmonic, amplitude, phasors, at, tuple(harmonic.terms)):
-            modulated = self._modulated(function, harmonic.terms[k], TERM_MODULATION)
-            yield Term(*modulated, (harmonic.degree, harmonic.order - k, harmonic.order))
+        Without `higher`, the other modes are left out.
+        """
+        terms = list(self._split(DOMINANT, self.amplitude, phasor(self.phase), None))
+        for harmonic in HIGHER if higher else ():
+            source = np.interp(self.x, *_harmonic_map(harmonic.early, harmonic.late)) * self.ringdown
+            amplitude, phasors, at = self._track(source)
+            terms += self._split(harmonic, amplitude * self._size(harmonic, source), phasors, at)
+        if population.eccentricity(self.chirps).any():
+            terms += self._sidebands()
+        return np.stack([function for _, function in terms], axis=1), [label for label, _ in terms]
+
+    def modulation_levels(self, count: int) -> Array:
+        """The relative variance (chirp, term) of the first cosine. The n-th has 1/n² of that."""
+        chirps = self.chirps
+        # The model is the rougher, the more the orbit is tilted or eccentric.
+        tilt = self.tangent[np.arange(len(chirps)), (self.x < 0.3).sum(axis=-1).clip(1) - 1]
+        level = population.modulation_level(chirps) + TM * tilt**2 * np.minimum(tilt, 1)
+        level += 0.3 * population.eccentricity(chirps) ** 2
+        return level[:, None] + TERM_MODULATION * (np.arange(count) > 0)
+
+    def bumps(self) -> Array:
+        """The modulations (chirp, bump, node) of the merger, times their standard deviations."""
+        past = (self.x[:, None] - BUMPS[:, None]) / np.float32(BUMP_WIDTH)
+        # Spin in the plane changes the remnant, and with it the ringdown.
+        across = population.in_plane_spin(self.chirps) / (1 + np.exp(self.chirps[:, RATIO])) ** 2
+        size = np.sqrt(population.modulation_level(self.chirps) + BM * across**3).astype(np.float32)
+        lift = size[:, None] / np.sqrt(self.fall.clip(max=1) ** 2 + MOST_LIFT**-2)
+        return np.exp(past * past / -2) * lift[:, None]
 
     def _split(
         self,
@@ -153,19 +144,19 @@ class Harmonics:
         amplitude: Array,
         phasors: Array,
         at: "_Lookup | None",
-        orders: tuple[int, ...],
-    ) -> Iterator[tuple[int, Array]]:
-        """Each k of `orders`, with its term."""
+    ) -> Iterator[tuple[Label, Array]]:
+        """The terms into which precession splits a track."""
         own = (self.times, self.angle, self.tangent)
         times, angle, tangent = ((at(each) if at else each).astype(np.float32) for each in own)
         delay = _slope(angle, self.nodes.frequencies.astype(np.float32)) / (2 * np.pi)
         function = phasors * (amplitude / (1 + tangent * tangent) ** harmonic.degree)
         step, reached = phasor(angle) * tangent, 0
-        for k in orders:
+        for k in harmonic.terms:
             if k != reached:
                 function, reached = function * (step if k > 0 else step.conj()), k
             size = math.sqrt(math.comb(2 * harmonic.degree, abs(k)))
-            yield k, function * (size * self.nodes.inside(times + k * delay))
+            label = (harmonic.degree, harmonic.order - k, harmonic.order)
+            yield label, function * (size * self.nodes.inside(times + k * delay))
 
     def _track(self, source: Array) -> tuple[Array, Array, "_Lookup"]:
         """The amplitude and exp(−iΨ) of a track that passes each node as the template does `source`."""
@@ -189,32 +180,23 @@ class Harmonics:
         # Unequal spins, which the template does not know, add the second part.
         return speed * np.hypot(difference / 3, 0.15 * speed)
 
-    def _sidebands(self, eccentricity: Array, first: Array) -> Iterator[Term]:
+    def _sidebands(self) -> Iterator[tuple[Label, Array]]:
         """Eccentricity falls about as 1 / f, and is gone at the last stable orbit."""
         frequencies, chirps = self.nodes.frequencies, self.chirps
-        held = np.cumsum(np.abs(first) ** 2 * self.nodes.smooth_weights, axis=-1)
+        eccentricity = population.eccentricity(chirps)[:, None]
+        held = np.cumsum(self.amplitude**2 * self.nodes.smooth_weights, axis=-1)
         reference = frequencies[(held >= 0.2 * held[:, -1:]).argmax(axis=-1), None]
         scale = np.pi * template.total_mass(chirps)[:, None] * SOLAR_MASS
-        for multiple, (size, count) in SIDEBANDS.items():
+        for multiple, size in SIDEBANDS.items():
             source = np.interp(frequencies * scale, *_sideband_map(multiple)) / scale
             amplitude, phasors, at = self._track(source)
             bound = smooth_step((1 - 6 * _speed(chirps, source) ** 2) / 0.15 + 0.5)
             own = (eccentricity * np.minimum(reference / source, 2.5)) ** abs(multiple) * bound
             amplitude *= size * own.astype(np.float32)
-            function = next(self._split(DOMINANT, amplitude, phasors, at, (0,)))[1]
-            yield Term(*self._modulated(function, count, 3 * TERM_MODULATION), (2, 2, 2))
-
-    def _modulated(self, function: Array, count: int, level: Array | float) -> tuple[Array, Array]:
-        """The function and `count` modulations of it, with the variances 1 and `level` / n²."""
-        variances = np.ones((len(function), count + 1))
-        if not count:
-            return function[:, None], variances
-        variances[:, 1:] = level / np.arange(1, count + 1) ** 2
-        cosines = cosines_of(squared(function) * self.nodes.smooth_weights, count)
-        return np.concatenate([function[:, None], cosines * function[:, None]], axis=1), variances
+            yield next(self._split(DOMINANT, amplitude, phasors, at))
 
 
-def axes(harmonics: list[tuple[int, int, int]], cos_inclination: Array) -> tuple[Array, Array]:
+def axes(harmonics: list[Label], cos_inclination: Array) -> tuple[Array, Array]:
     """The axes (chirp, harmonic) of each harmonic's ellipse, seen from this inclination."""
     cos, sin = (np.sqrt((1 + sign * cos_inclination[:, None]) / 2) for sign in (1, -1))
     powers = np.arange(2 * MOST_DEGREE + 1)
