@@ -22,7 +22,10 @@ from bbhtool.probability import complex_normal
 from bbhtool.series import Array
 
 VALUES_AT_ONCE = 400_000  # of basis functions, which should fit in the processor's cache
-CHIRP_FUNCTIONS = 24  # typically
+# A function with this variance, in SNR², changes ln L by about as much. In the draws it counts
+# for more, since many such add up.
+FAINTEST, FAINTEST_DRAWN = 0.1, 0.01
+CHIRP_FUNCTIONS = 20  # typically
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,10 @@ class Density:
                 values[rows] = gaussian.ln_evidence(gram, projections)
         return values
 
-    def basis(self, states: States, higher_modes: bool = True) -> Basis:
+    def basis(self, states: States, higher_modes: bool = True, faintest: float = FAINTEST) -> Basis:
         sources = self.prior.source(self.hypothesis)
         return basis.basis_of(
-            states.packed(), self.heterodyne.nodes, sources, self.cosines, higher_modes
+            states.packed(), self.heterodyne.nodes, sources, self.cosines, faintest, higher_modes
         )
 
     def waves(self, states: States, draws: int, rng: np.random.Generator) -> Waves:
@@ -81,7 +84,7 @@ class Density:
             np.empty((len(states), detectors)),
         )
         for rows in self._batches(states):
-            own = self.basis(states[rows])
+            own = self.basis(states[rows], faintest=FAINTEST_DRAWN)
             gram, projections = self._equations(own)
             root = gaussian.posterior_root(gram, np.ones(projections.shape))[0]
             unit = complex_normal(rng, len(rows), 1 + draws, projections.shape[-1])

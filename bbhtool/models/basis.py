@@ -34,8 +34,7 @@ FEWEST_COSINES, MOST_COSINES = 5, int(_E("HN", 24))
 HC, H0, H1 = _E("HC", 1.0), _E("H0", 3.5), _E("H1", 1.0)
 
 
-# A chirp's function is left out if its SNR² in each quadrature is expected to be under this.
-FAINTEST, MOST_FUNCTIONS = _E("FA", 0.06), 72
+MOST_FUNCTIONS = 80  # of a chirp
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,18 @@ class Basis:
 
 
 def basis_of(
-    states: States, nodes: Nodes, prior: SourcePrior, cosines: int, higher: bool = True
+    states: States,
+    nodes: Nodes,
+    prior: SourcePrior,
+    cosines: int,
+    faintest: float,
+    higher: bool = True,
 ) -> Basis:
-    """Halos are cut off at so many `cosines`, and `higher` is as in `Harmonics.terms`. States must be `packed`."""
+    """Halos are cut off at so many `cosines`. A chirp's function is left out if its SNR² in each
+    quadrature is expected to be under `faintest`. `higher` is as in `Harmonics.terms`. States must be `packed`."""
     ra, dec = states.sources[:, RA], states.sources[:, DEC]
     patterns, delays = prior.patterns(ra, dec), prior.delays(ra, dec)
-    parts = [_chirp(states, nodes, patterns, higher)] if states.has_chirp else []
+    parts = [_chirp(states, nodes, patterns, faintest, higher)] if states.has_chirp else []
     if states.owners.size:
         parts.append(_wavelets(states, nodes, patterns, delays, cosines))
     functions, columns, gains, polarizations = zip(*parts, strict=True)
@@ -138,7 +143,7 @@ def glitch_functions(parameters: Array, nodes: Nodes, row: int) -> tuple[Array, 
 
 
 def _chirp(
-    states: States, nodes: Nodes, patterns: Array, higher: bool
+    states: States, nodes: Nodes, patterns: Array, faintest: float, higher: bool
 ) -> tuple[Array, Array, Array, Array]:
     """Those of the terms and their modulations that are expected to hold any SNR."""
     model, rows = harmonics.Harmonics(states.chirps, nodes), np.arange(len(states))[:, None]
@@ -149,11 +154,13 @@ def _chirp(
     spread = moduli * nodes.smooth_weights
     norms = (moduli @ nodes.inverse_psd.T).swapaxes(1, 2)
     variances = (squared(patterns @ polarizations) * norms).sum(axis=1)
-    scale = population.variance(states.chirps)[:, None] / (variances.sum(axis=-1, keepdims=True) + 1e-30)
+    scale = population.variance(states.chirps)[:, None] / (
+        variances.sum(axis=-1, keepdims=True) + 1e-30
+    )
 
     # Each term may be multiplied by one, by a cosine or by a bump. Rank them by their SNR².
     levels = model.modulation_levels(len(labels))
-    highest = np.sqrt((scale * variances * levels).max() / (2 * FAINTEST))
+    highest = np.sqrt((scale * variances * levels).max() / (2 * faintest))
     orders = np.arange(1 + min(int(highest), MOST_FUNCTIONS))
     sizes = np.sqrt(levels)[..., None] / np.maximum(orders, 1)
     sizes[..., 0] = 1
@@ -163,7 +170,7 @@ def _chirp(
     in_bumps /= spread.sum(axis=-1, keepdims=True) + 1e-30
     shares = np.concatenate([sizes**2 / (1 + (orders > 0)), in_bumps], axis=-1)
     expected = (shares * (scale * variances)[..., None]).reshape(len(states), -1)
-    count = np.clip((expected > FAINTEST).sum(axis=-1).max(), 1, MOST_FUNCTIONS)
+    count = np.clip((expected > faintest).sum(axis=-1).max(), 1, MOST_FUNCTIONS)
     chosen = np.argpartition(-expected, count - 1, axis=-1)[:, :count]
     term, order = np.divmod(chosen, shares.shape[-1])
 
@@ -171,9 +178,14 @@ def _chirp(
     modulations = np.cos(order[..., None].astype(np.float32) * angles_of(spread)[rows, term])
     modulations[is_bump] = bumps[np.nonzero(is_bump)[0], order[is_bump] - len(orders)]
     size = np.where(is_bump, 1, sizes[rows, term, order * ~is_bump]) * np.sqrt(scale)
-    size *= expected[rows, chosen] > FAINTEST
+    size *= expected[rows, chosen] > faintest
     polarizations = polarizations[rows, :, term].swapaxes(1, 2) * size[:, None]
-    return terms[rows, term] * modulations, np.arange(count), patterns @ polarizations, polarizations
+    return (
+        terms[rows, term] * modulations,
+        np.arange(count),
+        patterns @ polarizations,
+        polarizations,
+    )
 
 
 def _wavelets(

@@ -37,4 +37,6 @@ def angles_of(density: Array) -> Array:
 
 def cosines_of(density: Array, count: int) -> Array:
     """The cosines (..., n, node) of n times those angles, for n from 1 to `count`."""
-    return np.cos(np.arange(1, count + 1, dtype=np.float32)[:, None] * angles_of(density)[..., None, :])
+    return np.cos(
+        np.arange(1, count + 1, dtype=np.float32)[:, None] * angles_of(density)[..., None, :]
+    )

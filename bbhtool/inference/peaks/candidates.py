@@ -96,9 +96,8 @@ def mode_of(setting: Setting, candidate: Candidate, free: list[Array], pilot: in
         if own.any() and not own.all():
             ln_fixed += _ln_kinship(setting, fit.wavelets, own)
     glitches = [fit.wavelets[own] for fit, own in pairs]
-    mode = mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
-    mode.is_explored = bool(candidate.mode and candidate.mode.is_explored)
-    return mode
+    return mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
+
 
 
 def mode_in(
@@ -146,14 +145,15 @@ def mode_in(
     place = (
         fitted[fitted[:, wavelets.VARIANCE].argmax()] if chirp is None else _merger(setting, chirp)
     )
-    proposal = Proposal(
-        sources, kernels, WaveletProposal.around(fitted, owners, curvatures, place, rates)
-    )
+    anchors = WaveletProposal.around(fitted, owners, curvatures, place, rates)
+    proposal = Proposal(sources, kernels, anchors, np.array([0.8, 0.17, 0.03]))
     if candidate.part == UNPOLARIZED:
-        proposal = replace(
-            proposal, unpolarized=0.15 if kernels else 0.7, depolarization=(1.0, 0.6)
-        )
-    return Mode(density, proposal, curvatures, metric, setting.rng, pilot)
+        shares = proposal.source_shares if kernels else np.array([0.3, 0.67, 0.03])
+        proposal = replace(proposal, source_shares=shares, depolarization=(1.0, 0.6))
+    earlier = candidate.mode if candidate.mode and candidate.mode.is_explored else None
+    if earlier:
+        proposal = replace(proposal, source_shares=earlier.proposal.source_shares)
+    return Mode(density, proposal, curvatures, metric, setting.rng, pilot, is_explored=bool(earlier))
 
 
 def _merger(setting: Setting, chirp: Array) -> Array:

@@ -21,7 +21,7 @@ from bbhtool.inference.peaks.candidates import (
     mode_in,
 )
 from bbhtool.inference.peaks.chirp_starts import ChirpStart
-from bbhtool.inference.peaks.climb import climb, templates
+from bbhtool.inference.peaks.climb import ALIGNED, climb, templates
 from bbhtool.inference.sampling.mode import Mode
 from bbhtool.inference.sampling.proposal import KERNELS
 from bbhtool.inference.setting import Setting
@@ -106,7 +106,7 @@ class ChirpSearch:
     def _fit_from(self, start: ChirpStart) -> list[Candidate]:
         """Wavelets on its track may be the wave's own, so each detector's are tried without too."""
         setting, fits = self.setting, list[Candidate]()
-        chirp = np.append(start.parameters, np.zeros(population.COLUMNS - population.TILT))
+        chirp = np.append(start.parameters, [ALIGNED, 0, 0, 0, 0])
         for glitches in _labellings(setting, start):
             fit = fit_chirp(setting, glitches, chirp, start.response)
             behind = HOPELESS if setting.glitch.any_near(setting.glitch_only) else 0
@@ -163,7 +163,10 @@ def fit_chirp(
     earlier: Candidate | None = None,
 ) -> Candidate:
     """The peak near the chirp `start`, with these glitches fixed. An `earlier` fit adds its samples."""
-    prior, (data, ln_fixed) = setting.prior, setting.given(glitches, earlier.signal if earlier else None)
+    prior, (data, ln_fixed) = (
+        setting.prior,
+        setting.given(glitches, earlier.signal if earlier else None),
+    )
     start = prior.chirp.clip(start)
     window = Window.around(prior, start, wavelets.NONE, 0.0, lead=0.5)
     heterodyne = Heterodyne(data, setting.glitch.floors, window, 0.0)
@@ -188,9 +191,8 @@ def fit_chirp(
     chirps = np.vstack([best, peaks[resample(heights / 2, KERNELS - 1, setting.rng)]])
     if earlier and earlier.chirps is not None:
         chirps[1::2] = earlier.chirps[::2]
-    candidate = Candidate(Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps)
+    candidate = Candidate(Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps, mode=earlier and earlier.mode)
     mode = mode_in(setting, data, ln_fixed, candidate, [])
-    mode.is_explored = bool(earlier and earlier.mode and earlier.mode.is_explored)
     return _summarised(setting, candidate, mode)
 
 

@@ -1,5 +1,6 @@
 """Climb to the peaks of a template's posterior, from starts all along its degenerate ridge."""
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -24,6 +25,8 @@ NUDGE = 1e-5
 # many lesser peaks, on which only a part is in phase.
 STAGES = (0.7, 1.4, 2.8)
 STEPS = 5
+ALONG_RIDGE = [CHIRP_MASS, SPIN, TIME]
+ALIGNED = -4.0  # a tilt at which nothing precesses
 COSINES = 5  # of the modulations that the metric allows for
 LEADERS = 8  # the peaks that go on to the next stage
 EARLY_SHARE = 0.06  # of the SNR²: a stage that would leave out less is skipped
@@ -59,9 +62,7 @@ class Metric:
         interpolate = CubicSpline(self.knots, np.eye(len(self.knots)))
         self.spline = interpolate(frequencies.clip(*self.knots[[0, -1]])).T
         self.reference, self.reach = reference, REACH * [1, 1, 1, time_scale]
-        cosines = cosines_of(
-            squared(waveform) * coherent.total_inverse_psd, COSINES
-        )
+        cosines = cosines_of(squared(waveform) * coherent.total_inverse_psd, COSINES)
         functions = np.vstack([np.ones(len(frequencies)), cosines, self.spline]) * waveform
         self._whole = coherent.gram(functions.astype(complex))
         self.gram = self._marginal(0.0)
@@ -72,13 +73,15 @@ class Metric:
         metric.gram = self._marginal(level)
         return metric
 
-    def linearise(self, chirps: Array, count: int = TILT, k: Array | int = 0) -> tuple[Array, Array]:
-        """ln(template) (chirp, knot), and its slopes (chirp, parameter, knot) in the first `count`."""
+    def linearise(
+        self, chirps: Array, columns: Sequence[int] = range(TILT), k: Array | int = 0
+    ) -> tuple[Array, Array]:
+        """ln(template) (chirp, knot), and its slopes (chirp, parameter, knot) in these columns."""
         steps = NUDGE * np.append(self.reach, np.ones(COLUMNS - TILT))
-        nudged = chirps[:, None] + np.vstack([np.zeros(COLUMNS), np.diag(steps)[:count]])
+        nudged = chirps[:, None] + np.vstack([np.zeros(COLUMNS), np.diag(steps)[columns]])
         ln_amplitude, phase = harmonics.dominant(nudged, self.knots, np.reshape(k, (-1, 1, 1)))
         logs = ln_amplitude - 1j * phase
-        slopes = (logs[:, 1:] - logs[:, :1]) / steps[:count, None]
+        slopes = (logs[:, 1:] - logs[:, :1]) / steps[columns, None]
         # Far above its ringdown a template is too weak for its slopes to mean anything.
         return logs[:, 0], slopes * (ln_amplitude[:, :1] > -6)
 
@@ -96,7 +99,7 @@ class Metric:
         """The same (chirp, 9, 9) at these chirps. It is zero for what leaves the phase alone."""
         precisions = np.zeros((len(chirps), COLUMNS, COLUMNS))
         precisions[:, :MODULATION, :MODULATION] = self.stiffened(
-            self.linearise(chirps, MODULATION)[1]
+            self.linearise(chirps, range(MODULATION))[1]
         )
         return precisions
 
@@ -125,13 +128,20 @@ def metric_at(
 def climb(
     coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, start: Array
 ) -> tuple[Array, Array]:
-    """Peaks (peak, 9) of the posterior of the bare template, and their ln density."""
-    points, heights, squared_snrs = start[None], np.zeros(1), np.zeros(1)
+    """Peaks (peak, 9) of the posterior of an aligned template, and their ln density.
+
+    They are then given the typical tilt, at the same phase.
+    """
+    metric = metric_at(coherent, nodes, start, prior.region.time_scale)
+    aligned = np.append(start[:TILT], [ALIGNED, 0, 0, 0, 0])[None]
+    points, heights = in_phase(metric, prior, aligned, start, 0, ALONG_RIDGE)[0], np.zeros(1)
     for taper in _tapers(nodes, start, prior.region.stretch):
         leaders = points[np.argsort(-heights)[:LEADERS]]
         metric = metric_at(coherent, nodes, leaders[0], prior.region.time_scale, taper)
-        points = np.vstack([leaders, along_ridge(metric, prior, _grid(leaders[0]))])
+        points = np.vstack([leaders, _along_ridge(metric, prior, leaders[0])])
         points, heights, squared_snrs = _ascend(coherent, nodes, metric, prior, points, taper)
+    aligned, points = points, points * (np.arange(COLUMNS) != TILT)
+    points = in_phase(metric, prior, points, aligned, 0, ALONG_RIDGE)[0]
     points[:, population.LOUDNESS] = population.loudness(np.clip(squared_snrs / 3, 12, 1e9))
     return points, heights
 
@@ -203,43 +213,42 @@ def _step(precisions: Array, gradient: Array, points: Array) -> Array:
     return np.linalg.solve(stiff, gradient[..., None])[..., 0]
 
 
-def unusual_chirps(reference: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Chirps of any mass ratio, spin, tilt and eccentricity, and which term of each to follow."""
-    chirps = np.tile(reference, (count, 1))
-    chirps[:, RATIO] = np.clip(rng.normal(reference[RATIO] - 0.4, 0.6, count), -3.2, -0.2)
-    chirps[:, SPIN] = rng.normal(reference[SPIN] / 2, 0.25, count)
-    # An unequal binary precesses widely with an ordinary spin, and an equal one needs a large one.
-    chirps[:, TILT] = rng.normal(np.interp(chirps[:, RATIO], [-2.5, -1], [-0.2, 1.5]), 0.8)
-    chirps[:, TILT + 1 : population.LOUDNESS] = [0.0, 0.5, 0.0]
-    eccentric = rng.random(count) < 0.08
-    chirps[eccentric, TILT] = 0
-    chirps[eccentric, population.ECCENTRICITY] = population.CIRCULAR_BELOW + 0.4
-    return chirps, rng.choice(3, count, p=[0.35, 0.45, 0.2]) * ~eccentric
+def in_phase(
+    metric: Metric,
+    prior: ChirpPrior,
+    chirps: Array,
+    targets: Array,
+    k: Array | int,
+    free: list[int],
+) -> tuple[Array, Array]:
+    """Change the `free` parameters until each chirp's k-th term has the phase of its target.
+
+    Also returns the SNR² that is still lost.
+    """
+    phase, gram = harmonics.dominant(targets, metric.knots)[1], metric.gram.real
+    stiffness = np.diag((np.array([1, 1, 1, 0.01]) / metric.reach**2)[free])
+    for _ in range(3):
+        chirps = prior.clip(chirps)
+        logs, slopes = metric.linearise(chirps, free, k)
+        offsets, slopes = (logs.imag + phase) * (logs.real > -6), slopes.imag
+        weighted = slopes @ gram
+        precisions = weighted @ slopes.swapaxes(-1, -2) + stiffness
+        steps = np.linalg.solve(precisions, weighted @ offsets[..., None])
+        chirps[:, free] -= steps[..., 0]
+    offsets -= (steps * slopes).sum(axis=1)
+    return prior.clip(chirps), np.abs(((offsets @ gram) * offsets).sum(axis=-1))
 
 
-def _grid(start: Array) -> Array:
+def _along_ridge(metric: Metric, prior: ChirpPrior, start: Array) -> Array:
+    """For each mass ratio and spin, the template whose phase is most like that of `start`."""
+    knots, ringdown = metric.knots, template.ringdown_frequency(start)
     points = np.tile(start, (len(RATIOS) * len(SPINS), 1))
     points[:, RATIO], points[:, SPIN] = np.repeat(RATIOS, len(SPINS)), np.tile(SPINS, len(RATIOS))
-    return points
-
-
-def along_ridge(metric: Metric, prior: ChirpPrior, points: Array, k: Array | int = 0) -> Array:
-    """Change each chirp's mass, spin and time until its k-th term is in phase with the reference."""
-    knots, ringdown = metric.knots, template.ringdown_frequency(metric.reference)
-    phase = harmonics.dominant(metric.reference, knots)[1]
-    gram, stiffness = metric.gram.real, np.diag(np.array([1, 1e8, 1, 0.01]) / metric.reach**2)
     # A light binary's phase fixes its chirp mass, and a heavy one's its ringdown.
     ringing = points.copy()
     ringing[:, CHIRP_MASS] += np.log(template.ringdown_frequency(points) / ringdown)
     both = np.array([points, ringing])
-    offsets = harmonics.dominant(both, knots, np.reshape(k, (-1, 1)))[1] - phase
+    offsets = harmonics.dominant(both, knots)[1] - harmonics.dominant(start, knots)[1]
     offsets[..., knots > 1.2 * ringdown] = 0
-    points = both[((offsets @ gram) * offsets).sum(axis=-1).argmin(axis=0), np.arange(len(points))]
-    for _ in range(3):
-        points = prior.clip(points)
-        logs, slopes = metric.linearise(points, k=k)
-        offsets, slopes = (logs.imag + phase) * (logs.real > -6), slopes.imag
-        weighted = slopes @ gram
-        precisions = weighted @ slopes.swapaxes(-1, -2) + stiffness
-        points[:, :TILT] -= np.linalg.solve(precisions, weighted @ offsets[..., None])[..., 0]
-    return prior.clip(points)
+    nearer = ((offsets @ metric.gram.real) * offsets).sum(axis=-1).argmin(axis=0)
+    return in_phase(metric, prior, both[nearer, np.arange(len(points))], start, 0, ALONG_RIDGE)[0]

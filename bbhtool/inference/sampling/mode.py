@@ -14,7 +14,8 @@ from bbhtool.arrays import squared
 from bbhtool.detectors import sky_grid
 from bbhtool.detectors.geometry import Direction
 from bbhtool.inference.density import Density
-from bbhtool.inference.peaks.climb import Metric, along_ridge, unusual_chirps
+from bbhtool.inference.peaks.climb import Metric
+from bbhtool.inference.peaks.lookalikes import lookalikes
 from bbhtool.inference.sampling import estimators
 from bbhtool.inference.sampling.moves import Moves, advance
 from bbhtool.inference.sampling.proposal import Proposal, chirp_kernels
@@ -22,7 +23,7 @@ from bbhtool.inference.sampling.wavelet_proposal import Curvatures
 from bbhtool.inference.sky.proposal import Response, SourceProposal
 from bbhtool.models import basis
 from bbhtool.models.chirp import population, template
-from bbhtool.models.source import DEC, RA
+from bbhtool.models.source import COS_INCLINATION, DEC, RA
 from bbhtool.models.state import WAVE, States
 from bbhtool.probability import effective_count, ln_sum, resample, tempered
 from bbhtool.series import Array
@@ -30,7 +31,8 @@ from bbhtool.series import Array
 PILOT, ROUND, MOST_ROUNDS = 192, 384, 6  # draws from the proposal
 ENOUGH = 80  # effective samples
 FEWEST_PARENTS = 16  # weights are tempered until so many samples count, for the proposal to adapt
-CHAINS, SEEDS = 32, 320
+CHAINS, SEEDS = 32, 200
+SIDELONG_SHARES = np.array([0.35, 0.25, 0.4])  # of the parts of the source proposal
 SWEEPS, FEWEST_SWEEPS = 16, 4
 BUDGET = 3e9  # of one run of the chains, in the units of `Mode._cost`
 
@@ -46,10 +48,11 @@ class Mode:
         metric: Metric | None,
         rng: np.random.Generator,
         pilot: int = PILOT,
+        is_explored: bool = False,
     ) -> None:
         self.density, self.proposal, self.rng = density, proposal, rng
         self.curvatures, self.metric = curvatures, metric
-        self.is_sampled = self.is_explored = False
+        self.is_sampled, self.is_explored = False, is_explored
         self._rounds = list[tuple[Proposal, int]]()
         self.states, self.ln_posteriors, self._ln_proposed = (
             proposal.draw(1, rng)[:0],
@@ -92,27 +95,23 @@ class Mode:
         self._run_chains(effort)
 
     def explore(self) -> None:
-        """Look for other chirps that fit, in which precession or eccentricity plays a part.
-
-        The search followed one track, which may be any of the terms of a precessing binary.
-        """
-        if self.metric is None or self.is_explored:
+        """Widen the proposal to any precessing or eccentric chirps that fit as well."""
+        density, sources, rng = self.density, self.proposal.sources, self.rng
+        if self.metric is None or sources is None or self.is_explored:
             return
-        self.is_explored, rng, prior = True, self.rng, self.density.prior.chirp
+        response, heterodyne = sources.response_to(sources.best()), density.heterodyne
+        coherent = heterodyne.data.coherent_sum(response.gains, response.delays)
+        chirps = lookalikes(coherent, heterodyne.nodes, self.metric, density.prior.chirp, rng)
+        # Precession is seen from the side, so those are the sources to try.
+        self.proposal = replace(self.proposal, source_shares=SIDELONG_SHARES)
+        drawn = self.proposal.draw_sources(3 * SEEDS, rng)
+        drawn = drawn[np.argsort(np.abs(drawn[:, COS_INCLINATION]) + rng.random(len(drawn)))[:SEEDS]]
         seeds = self.proposal.at_reference(self.resampled(SEEDS, FEWEST_PARENTS))
-        chirps, orders = unusual_chirps(self.metric.reference, SEEDS, rng)
-        seeds = replace(seeds, chirps=along_ridge(self.metric, prior, chirps, orders))
+        seeds = replace(seeds, chirps=np.resize(chirps, seeds.chirps.shape), sources=drawn)
         seeds = seeds.delayed(self.proposal.time_shifts(seeds))
-        ln_posteriors = self.density.ln_posterior(seeds)
-        for count, repeats in (CHAINS + CHAINS // 2, 2), (CHAINS // 2, 3):
-            best = np.resize(np.argsort(-ln_posteriors)[:count], CHAINS + CHAINS // 2)
-            seeds, ln_posteriors = seeds[best], ln_posteriors[best]
-            kernels = chirp_kernels(self.proposal.at_reference(seeds).chirps, self.metric)
-            proposal = replace(self.proposal, chirps=kernels)
-            moves = Moves(self.density.hypothesis, proposal, self.curvatures, rng)
-            for move in [moves.new_source, moves.uphill, moves.uphill] * repeats:
-                seeds, ln_posteriors = advance(seeds, ln_posteriors, move, self.density.ln_posterior, rng)
-        self._adapt_to(seeds[resample(tempered(ln_posteriors, 8), len(seeds), rng)], 8)
+        ln_posteriors = density.ln_posterior(seeds)
+        self.is_explored = True
+        self._adapt_to(seeds[resample(tempered(ln_posteriors, FEWEST_PARENTS), 100, rng)], 8)
         self._draw(PILOT)
 
     def resampled(self, count: int, least: float = 0.0) -> States:
@@ -196,7 +195,10 @@ class Mode:
                 row, *basis.glitch_functions(glitch, density.heterodyne.nodes, row)
             )[0]
         response = Response(gains, old.response.delays)
-        sources = SourceProposal(old.prior, data, waveform, functions, response).refined()
+        # Harmonics may call for an inclination that the proposal's one waveform knows nothing of.
+        face_on = np.mean(np.abs(self.resampled(100, FEWEST_PARENTS).sources[:, COS_INCLINATION]) > 0.7)
+        prior = replace(old.prior, binary_share=min(1.5 * face_on, old.prior.binary_share))
+        sources = SourceProposal(prior, data, waveform, functions, response).refined()
         self.proposal = replace(self.proposal, sources=sources)
 
     def _run_chains(self, effort: float) -> None:

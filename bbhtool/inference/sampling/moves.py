@@ -59,13 +59,6 @@ class Moves:
         chirps = states.chirps + steps * self._sizes(len(states), 0.3, 1.3)
         return replace(states, chirps=chirps), np.zeros(len(states))
 
-    def uphill(self, states: States) -> tuple[States, Array]:
-        """A step with the shape of each chain's own kernel. It serves a search, not a sampler."""
-        kernels = self.proposal.chirps
-        assert kernels is not None
-        steps = kernels.offsets(np.arange(len(states)) % len(kernels), self.rng)
-        return replace(states, chirps=states.chirps + 0.6 * steps), np.zeros(len(states))
-
     def structure_step(self, states: States) -> tuple[States, Array]:
         """A step in one of the parameters that the template lacks, most often the modulation."""
         columns = self.rng.choice([*range(TILT, COLUMNS), MODULATION], len(states))

@@ -12,7 +12,7 @@ from bbhtool.detectors.geometry import Direction
 from bbhtool.inference.peaks.climb import Metric
 from bbhtool.inference.sampling.kernels import Kernels, inverse
 from bbhtool.inference.sampling.wavelet_proposal import WaveletProposal
-from bbhtool.inference.sky.proposal import UNPOLARIZED, SourceProposal
+from bbhtool.inference.sky.proposal import SourceProposal
 from bbhtool.models.chirp import population
 from bbhtool.models.chirp.population import LOUDNESS, TILT
 from bbhtool.models.source import DEPOLARIZATION
@@ -30,7 +30,7 @@ class Proposal:
     sources: SourceProposal | None  # None where there is no wave
     chirps: Kernels | None
     wavelets: WaveletProposal
-    unpolarized: float = 0.15  # that part's share of the sources
+    source_shares: Array  # of the parts of `sources`
     depolarization: tuple[float, float] = (0.0, 1.0)  # its mean and standard deviation
 
     def draw(self, count: int, rng: np.random.Generator) -> States:
@@ -60,7 +60,7 @@ class Proposal:
         self, count: int, rng: np.random.Generator, toward: Direction | None = None
     ) -> Array:
         assert self.sources is not None
-        return self.sources.draw((rng.random(count) < self.unpolarized).astype(int), rng, toward)
+        return self.sources.draw(rng.choice(3, count, p=self.source_shares), rng, toward)
 
     def ln_source_density(self, sources: Array) -> Array:
         return ln_sum(self._ln_source_parts(sources), -1)
@@ -87,19 +87,20 @@ class Proposal:
                 adapted, chirps=_adapted_kernels(self.chirps, own.chirps, trust, metric)
             )
         if self.sources:
-            share = shares(self._ln_source_parts(own.sources))[:, UNPOLARIZED].mean()
+            used = shares(self._ln_source_parts(own.sources)).mean(axis=0)
+            used = np.maximum(used, [0.1, 0.1, 0.02])
             levels = own.sources[:, DEPOLARIZATION]
             scale = np.sqrt(trust * levels.var() + (1 - trust))
             adapted = replace(
                 adapted,
-                unpolarized=float(np.clip(share, 0.1, 0.85)),
+                source_shares=used / used.sum(),
                 depolarization=(trust * levels.mean(), 1.05 * scale),
             )
         return adapted
 
     def _ln_source_parts(self, sources: Array) -> Array:
         assert self.sources is not None
-        return self.sources.ln_densities(sources) + np.log([1 - self.unpolarized, self.unpolarized])
+        return self.sources.ln_densities(sources) + np.log(self.source_shares)
 
 
 def _adapted_kernels(old: Kernels, chirps: Array, trust: float, metric: Metric) -> Kernels:

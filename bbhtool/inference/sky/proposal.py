@@ -1,9 +1,10 @@
 """A cheap approximation to the posterior of the source, from which sources are proposed (A24).
 
-It holds the wave's shape fixed, and has two parts. In the *polarized* part the wave is one
+It holds the wave's shape fixed, and has two main parts. In the *polarized* part the wave is one
 waveform of free amplitude, seen through an ellipse. In the *unpolarized* part, h+ and hx are
-unrelated sums of a few basis functions. Both are tempered, so that they are wider than the
-posterior. Neither needs to be right: what is drawn from them is weighed by the true density.
+unrelated sums of a few basis functions. A third part has the first one's ellipses, as those of a
+chirp's first term of precession. All are tempered, so that they are wider than the
+posterior. None needs to be right: what is drawn from them is weighed by the true density.
 """
 
 from copy import copy
@@ -19,11 +20,11 @@ from bbhtool.detectors.skymap import pixel_area
 from bbhtool.gaussian import correlate
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.sky import ellipses
-from bbhtool.models.source import COS_INCLINATION, DEC, DEPOLARIZATION, PSI, RA, SourcePrior
+from bbhtool.models.source import COS_INCLINATION, DEC, DEPOLARIZATION, PSI, PSI_RANGE, RA, SourcePrior
 from bbhtool.probability import bulk, choose, ln_normal, ln_sum, resample
 from bbhtool.series import Array
 
-POLARIZED, UNPOLARIZED = range(2)
+POLARIZED, UNPOLARIZED, PRECESSING = range(3)
 TEMPERATURES = (1.2, 1.5)
 # How many pixels are split in each round, and the share of the probability at which to stop.
 ROUGH, FINE = (80, 0.08), (200, 0.008)
@@ -87,13 +88,24 @@ class SourceProposal:
         return self._shifts(self.prior.delays(sources[:, RA], sources[:, DEC]))
 
     def ln_densities(self, sources: Array) -> Array:
-        """Of each part (source, 2), in every column but the depolarization."""
+        """Of each part (source, 3), in every column but the depolarization."""
         _, n, q, unpolarized = self._statistics(sources[:, RA], sources[:, DEC])
-        stokes = ellipses.stokes_of(sources[:, COS_INCLINATION], sources[:, PSI])
-        h_h = n[0] * (1 + 1e-5) + 1e-12 + (n[1:] * stokes).sum(axis=0)
-        polarized = (q[0] + (q[1:] * stokes).sum(axis=0)) / h_h
-        ln_prior = self.prior.ln_density(sources) - ln_normal(sources[:, DEPOLARIZATION])
-        return np.column_stack([polarized, unpolarized]) + ln_prior[:, None] - self.ln_evidences
+        # The first term of precession has the ratio of axes cos ι, and is turned by 45°.
+        ratios, seen = sources[:, COS_INCLINATION], sources.copy()
+        root = np.sqrt(np.maximum(1 - ratios**2, 1e-12))
+        seen[:, COS_INCLINATION], seen[:, PSI] = ratios / (1 + root), seen[:, PSI] + PSI_RANGE / 2
+
+        def ln_prior(own: Array) -> Array:
+            return self.prior.ln_density(own) - ln_normal(own[:, DEPOLARIZATION])
+
+        def ln_polarized(own: Array) -> Array:
+            stokes = ellipses.stokes_of(own[:, COS_INCLINATION], own[:, PSI])
+            h_h = n[0] * (1 + 1e-5) + 1e-12 + (n[1:] * stokes).sum(axis=0)
+            return (q[0] + (q[1:] * stokes).sum(axis=0)) / h_h
+
+        precessing = ln_polarized(seen) + ln_prior(seen) - np.log(root * (1 + root))
+        parts = np.column_stack([ln_polarized(sources), unpolarized]) + ln_prior(sources)[:, None]
+        return np.column_stack([parts, precessing]) - self.ln_evidences[[POLARIZED, UNPOLARIZED, POLARIZED]]
 
     def draw(
         self, parts: Array, rng: np.random.Generator, toward: Direction | None = None
@@ -101,14 +113,18 @@ class SourceProposal:
         """A source from each of these parts, or from its slice at the direction `toward`."""
         rows, ln_masses = np.zeros(len(parts), int), self._ln_masses(self.pixels)
         for part in POLARIZED, UNPOLARIZED:
-            if (own := parts == part).any():
+            if (own := (parts == UNPOLARIZED) == part).any():
                 rows[own] = resample(ln_masses[:, part], int(own.sum()), rng)
         ra, dec = self.pixels.ra[rows], self.pixels.dec[rows]
         if toward is not None:
             ra, dec = np.full(len(rows), toward.ra), np.full(len(rows), toward.dec)
         points = self._ellipses(ra, dec, rng)[0]
-        ln_weights = points.ln_weights + points.ln_likelihood * (parts == POLARIZED)[:, None]
-        return self._sources(ra, dec, points, choose(ln_weights, rng))
+        ln_weights = points.ln_weights + points.ln_likelihood * (parts != UNPOLARIZED)[:, None]
+        sources, own = self._sources(ra, dec, points, choose(ln_weights, rng)), parts == PRECESSING
+        cosines = sources[own, COS_INCLINATION]
+        sources[own, COS_INCLINATION] = 2 * cosines / (1 + cosines**2)
+        sources[own, PSI] = (sources[own, PSI] + PSI_RANGE / 2) % PSI_RANGE
+        return sources
 
     def best(self, part: int = POLARIZED) -> Array:
         """The source (1, 5) at this part's peak."""

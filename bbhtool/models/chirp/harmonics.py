@@ -30,6 +30,7 @@ from bbhtool.series import Array
 from bbhtool.units import SOLAR_MASS
 
 import os
+
 _E = lambda k, d: float(os.environ.get(k, d))
 TM, BM = _E("TM", 0.15), _E("BM", 1.0)
 BUMPS, BUMP_WIDTH = np.array([0.72, 1.0, 1.3], np.float32), 0.16  # over the ringdown frequency
@@ -113,7 +114,9 @@ class Harmonics:
         """
         terms = list(self._split(DOMINANT, self.amplitude, phasor(self.phase), None))
         for harmonic in HIGHER if higher else ():
-            source = np.interp(self.x, *_harmonic_map(harmonic.early, harmonic.late)) * self.ringdown
+            source = (
+                np.interp(self.x, *_harmonic_map(harmonic.early, harmonic.late)) * self.ringdown
+            )
             amplitude, phasors, at = self._track(source)
             terms += self._split(harmonic, amplitude * self._size(harmonic, source), phasors, at)
         if population.eccentricity(self.chirps).any():
