@@ -99,7 +99,6 @@ def mode_of(setting: Setting, candidate: Candidate, free: list[Array], pilot: in
     return mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
 
 
-
 def mode_in(
     setting: Setting,
     data: NetworkLikelihood,
@@ -153,7 +152,9 @@ def mode_in(
     earlier = candidate.mode if candidate.mode and candidate.mode.is_explored else None
     if earlier:
         proposal = replace(proposal, source_shares=earlier.proposal.source_shares)
-    return Mode(density, proposal, curvatures, metric, setting.rng, pilot, is_explored=bool(earlier))
+    return Mode(
+        density, proposal, curvatures, metric, setting.rng, pilot, is_explored=bool(earlier)
+    )
 
 
 def _merger(setting: Setting, chirp: Array) -> Array:

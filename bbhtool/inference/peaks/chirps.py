@@ -39,8 +39,8 @@ LONG = 28.0  # under this the usual bank has holes at rare mass ratios and spins
 # that lies further behind has dropped the wavelets of a loud glitch.
 REGAINED, REGAINED_SHARE = 200.0, 0.1
 FEW = 4  # wavelets
-UNEQUAL = 0.2  # a mass ratio
-UNUSUAL = 1.2  # standard deviations of tilt or modulation, on which a wrong template often leans
+UNEQUAL = 0.22  # a mass ratio
+UNUSUAL = 1.1  # standard deviations of tilt or modulation, on which a wrong template often leans
 
 
 class ChirpSearch:
@@ -62,15 +62,21 @@ class ChirpSearch:
             if is_clear(setting, self.best) and plain and self._chirp_mass > 1.3 * band[1]:
                 break
             self._search(band)
-        mass, doubtful = self._chirp_mass, near(self.best.glitches) or self._is_unusual
-        if (
-            doubtful
-            and mass < LONG * region.stretch
-            and self.best.ln_evidence > setting.ln_glitch_only
-        ):
+        if self.best.ln_evidence > setting.ln_glitch_only - HOPELESS:
+            self._look_again()
+
+    def _look_again(self) -> None:
+        """Search more closely if the best chirp may lie on a lesser peak."""
+        setting, best = self.setting, self.best
+        doubtful = setting.glitch.any_near(best.glitches)
+        if best.mode and not doubtful and is_clear(setting, best):
+            best.mode.iterate()
+            self.candidates[self.candidates.index(best)] = _summarised(setting, best, best.mode)
+        mass = self._chirp_mass
+        if (doubtful or self._is_unusual) and mass < LONG * setting.region.stretch:
             self._search((mass / 1.55, mass * 1.25), dense=True)
         best = self.best
-        if best.mode and self._is_unusual and best.ln_evidence > setting.ln_glitch_only - HOPELESS:
+        if best.mode and self._is_unusual and is_clear(setting, best):
             # Wavelets may hold harmonics that only the right chirp can take from them.
             best.mode.explore()
             self.candidates.remove(best)
@@ -191,7 +197,9 @@ def fit_chirp(
     chirps = np.vstack([best, peaks[resample(heights / 2, KERNELS - 1, setting.rng)]])
     if earlier and earlier.chirps is not None:
         chirps[1::2] = earlier.chirps[::2]
-    candidate = Candidate(Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps, mode=earlier and earlier.mode)
+    candidate = Candidate(
+        Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps, mode=earlier and earlier.mode
+    )
     mode = mode_in(setting, data, ln_fixed, candidate, [])
     return _summarised(setting, candidate, mode)
 

@@ -57,11 +57,12 @@ class Metric:
         )
         early = np.geomspace(frequencies[0], ringdown / 2, count)[:-1]
         self.knots = np.append(
-            early, ringdown * np.append(np.linspace(0.5, 1.7, 16), [2.0, 2.4, 3.0])
+            early, ringdown * np.linspace(0.5, 1.4, 13)
         )
         interpolate = CubicSpline(self.knots, np.eye(len(self.knots)))
         self.spline = interpolate(frequencies.clip(*self.knots[[0, -1]])).T
-        self.reference, self.reach = reference, REACH * [1, 1, 1, time_scale]
+        self.reference, self.ringdown = reference, ringdown
+        self.reach = REACH * [1, 1, 1, time_scale]
         cosines = cosines_of(squared(waveform) * coherent.total_inverse_psd, COSINES)
         functions = np.vstack([np.ones(len(frequencies)), cosines, self.spline]) * waveform
         self._whole = coherent.gram(functions.astype(complex))
@@ -82,8 +83,14 @@ class Metric:
         ln_amplitude, phase = harmonics.dominant(nudged, self.knots, np.reshape(k, (-1, 1, 1)))
         logs = ln_amplitude - 1j * phase
         slopes = (logs[:, 1:] - logs[:, :1]) / steps[columns, None]
-        # Far above its ringdown a template is too weak for its slopes to mean anything.
-        return logs[:, 0], slopes * (ln_amplitude[:, :1] > -6)
+        return logs[:, 0], self.held(chirps, slopes)
+
+    def held(self, chirps: Array, values: Array) -> Array:
+        """`values` (chirp, ..., knot), kept constant past the ringdown, where they mean nothing."""
+        ringdowns = np.minimum(template.ringdown_frequency(chirps), 1.1 * self.ringdown)
+        last = np.maximum(np.searchsorted(self.knots, 1.25 * ringdowns) - 1, 1)
+        index = np.minimum(np.arange(len(self.knots)), last[:, None])
+        return np.take_along_axis(values, index[:, None] if values.ndim > 2 else index, axis=-1)
 
     def stiffened(self, slopes: Array) -> Array:
         """The Fisher matrices for these slopes, stiffened to `REACH`."""
@@ -230,7 +237,7 @@ def in_phase(
     for _ in range(3):
         chirps = prior.clip(chirps)
         logs, slopes = metric.linearise(chirps, free, k)
-        offsets, slopes = (logs.imag + phase) * (logs.real > -6), slopes.imag
+        offsets, slopes = metric.held(chirps, logs.imag + phase), slopes.imag
         weighted = slopes @ gram
         precisions = weighted @ slopes.swapaxes(-1, -2) + stiffness
         steps = np.linalg.solve(precisions, weighted @ offsets[..., None])
@@ -247,8 +254,9 @@ def _along_ridge(metric: Metric, prior: ChirpPrior, start: Array) -> Array:
     # A light binary's phase fixes its chirp mass, and a heavy one's its ringdown.
     ringing = points.copy()
     ringing[:, CHIRP_MASS] += np.log(template.ringdown_frequency(points) / ringdown)
-    both = np.array([points, ringing])
+    both = np.vstack([points, ringing])
     offsets = harmonics.dominant(both, knots)[1] - harmonics.dominant(start, knots)[1]
-    offsets[..., knots > 1.2 * ringdown] = 0
-    nearer = ((offsets @ metric.gram.real) * offsets).sum(axis=-1).argmin(axis=0)
-    return in_phase(metric, prior, both[nearer, np.arange(len(points))], start, 0, ALONG_RIDGE)[0]
+    offsets = metric.held(both, offsets)
+    losses = ((offsets @ metric.gram.real) * offsets).sum(axis=-1).reshape(2, -1)
+    points = np.where((losses[0] < losses[1])[:, None], points, ringing)
+    return in_phase(metric, prior, points, start, 0, ALONG_RIDGE)[0]

@@ -19,9 +19,9 @@ from bbhtool.models.nodes import Nodes
 from bbhtool.series import Array
 
 TRIALS, SCORED = 2400, 600
-SURVIVORS = (80, 40, 20)  # after each round of random steps
-STEPS = 240  # in a round
-AT_ONCE = 120
+SURVIVORS = (60, 30, 15)  # after each round of random steps
+STEPS = 180  # in a round
+AT_ONCE = 60
 
 
 def lookalikes(
@@ -29,6 +29,7 @@ def lookalikes(
 ) -> Array:
     """The best few (chirp, 9) that have some term in phase with the metric's reference."""
     chirps = _trials(metric, prior, rng)
+    chirps = chirps[np.argsort(-_scores(coherent, nodes, prior, chirps, higher=False))[:STEPS]]
     scores = _scores(coherent, nodes, prior, chirps)
     for count in SURVIVORS:
         best = np.argsort(-scores)[:count]
@@ -48,7 +49,9 @@ def lookalikes(
 def _trials(metric: Metric, prior: ChirpPrior, rng: np.random.Generator) -> Array:
     reference = metric.reference
     chirps = np.tile(reference, (TRIALS, 1))
-    chirps[:, RATIO] = np.clip(rng.normal(min(reference[RATIO] - 0.3, -0.9), 0.6, TRIALS), -3.3, -0.2)
+    chirps[:, RATIO] = np.clip(
+        rng.normal(min(reference[RATIO] - 0.3, -0.9), 0.6, TRIALS), -3.3, -0.2
+    )
     chirps[:, SPIN] = rng.normal(reference[SPIN] / 3, 0.25, TRIALS)
     # An unequal binary precesses widely with an ordinary spin, and an equal one needs a large one.
     chirps[:, TILT] = rng.normal(np.interp(chirps[:, RATIO], [-2.5, -1], [-0.4, 1.3]), 0.7)
@@ -62,12 +65,14 @@ def _trials(metric: Metric, prior: ChirpPrior, rng: np.random.Generator) -> Arra
     return chirps
 
 
-def _scores(coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, chirps: Array) -> Array:
-    """The ln posterior, were every term of the (2,2) mode seen through the same response."""
+def _scores(coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, chirps: Array, higher: bool = True) -> Array:
+    """The ln posterior, were every term seen through the same response."""
     scores = prior.ln_density(chirps)
     for rows in np.array_split(np.argsort(chirps[:, ECCENTRICITY]), len(chirps) // AT_ONCE):
-        terms = Harmonics(chirps[rows], nodes).terms(higher=False)[0]
+        terms = Harmonics(chirps[rows], nodes).terms(higher)[0]
         sizes = squared(terms) @ coherent.total_inverse_psd + 1e-30
-        variances = sizes / sizes.sum(axis=-1, keepdims=True) * population.variance(chirps[rows, None])
+        variances = (
+            sizes / sizes.sum(axis=-1, keepdims=True) * population.variance(chirps[rows, None])
+        )
         scores[rows] += gaussian.ln_evidence(*coherent.equations(terms, variances))
     return scores

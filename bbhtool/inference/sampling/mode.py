@@ -30,6 +30,7 @@ from bbhtool.series import Array
 
 PILOT, ROUND, MOST_ROUNDS = 192, 384, 6  # draws from the proposal
 ENOUGH = 80  # effective samples
+MOST_ANCHORS = 3  # so many wavelets are too many for importance sampling
 FEWEST_PARENTS = 16  # weights are tempered until so many samples count, for the proposal to adapt
 CHAINS, SEEDS = 32, 200
 SIDELONG_SHARES = np.array([0.35, 0.25, 0.4])  # of the parts of the source proposal
@@ -68,31 +69,29 @@ class Mode:
 
     def sample(self, effort: float = 1.0) -> None:
         """Until the samples are enough, or this share of the usual effort is spent."""
-        self.is_sampled, enough = True, ENOUGH * effort
-        wavelets = len(self.proposal.wavelets.owners)
-        if self.proposal.sources and wavelets:
+        self.is_sampled, wavelets = True, len(self.proposal.wavelets.owners)
+        if wavelets and self.proposal.sources:
             self._relocate()
-        elif self.proposal.sources:
-            self.proposal = replace(self.proposal, sources=self.proposal.sources.refined())
-        for round_ in range(MOST_ROUNDS if wavelets < 3 else 0):
-            before = self.effective_samples
-            self._adapt()
-            self._draw(ROUND)
-            gain, rounds_left = self.effective_samples - before, MOST_ROUNDS - round_ - 1
-            if self.effective_samples >= enough:
-                return
-            if (
-                round_
-                and self.effective_samples + 1.5 * max(gain, before / round_) * rounds_left < enough
-            ):
-                break
-        if not self.is_explored and self.metric and not wavelets:
+        if wavelets < MOST_ANCHORS and self.iterate(ENOUGH * effort):
+            return
+        if not wavelets and self.proposal.sources:
             self.explore()
-            self._adapt()
-            self._draw(ROUND)
-        if self.proposal.sources and not wavelets:
             self._relocate()
         self._run_chains(effort)
+
+    def iterate(self, enough: float = ENOUGH) -> bool:
+        """Rounds of importance sampling, while they promise `enough` effective samples."""
+        if self.proposal.sources:
+            self.proposal = replace(self.proposal, sources=self.proposal.sources.refined())
+        first = len(self._rounds)
+        while len(self._rounds) <= MOST_ROUNDS and (self.effective_samples < enough or len(self._rounds) < 2):
+            before, done = self.effective_samples, len(self._rounds)
+            self._adapt()
+            self._draw(ROUND)
+            gain = max(self.effective_samples - before, before / done)
+            if done > first and self.effective_samples + 1.5 * gain * (MOST_ROUNDS - done) < enough:
+                break
+        return self.effective_samples >= enough
 
     def explore(self) -> None:
         """Widen the proposal to any precessing or eccentric chirps that fit as well."""
@@ -105,13 +104,17 @@ class Mode:
         # Precession is seen from the side, so those are the sources to try.
         self.proposal = replace(self.proposal, source_shares=SIDELONG_SHARES)
         drawn = self.proposal.draw_sources(3 * SEEDS, rng)
-        drawn = drawn[np.argsort(np.abs(drawn[:, COS_INCLINATION]) + rng.random(len(drawn)))[:SEEDS]]
+        drawn = drawn[
+            np.argsort(np.abs(drawn[:, COS_INCLINATION]) + rng.random(len(drawn)))[:SEEDS]
+        ]
         seeds = self.proposal.at_reference(self.resampled(SEEDS, FEWEST_PARENTS))
         seeds = replace(seeds, chirps=np.resize(chirps, seeds.chirps.shape), sources=drawn)
         seeds = seeds.delayed(self.proposal.time_shifts(seeds))
         ln_posteriors = density.ln_posterior(seeds)
         self.is_explored = True
         self._adapt_to(seeds[resample(tempered(ln_posteriors, FEWEST_PARENTS), 100, rng)], 8)
+        self._draw(PILOT)
+        self._adapt()
         self._draw(PILOT)
 
     def resampled(self, count: int, least: float = 0.0) -> States:
@@ -196,7 +199,9 @@ class Mode:
             )[0]
         response = Response(gains, old.response.delays)
         # Harmonics may call for an inclination that the proposal's one waveform knows nothing of.
-        face_on = np.mean(np.abs(self.resampled(100, FEWEST_PARENTS).sources[:, COS_INCLINATION]) > 0.7)
+        face_on = np.mean(
+            np.abs(self.resampled(100, FEWEST_PARENTS).sources[:, COS_INCLINATION]) > 0.7
+        )
         prior = replace(old.prior, binary_share=min(1.5 * face_on, old.prior.binary_share))
         sources = SourceProposal(prior, data, waveform, functions, response).refined()
         self.proposal = replace(self.proposal, sources=sources)

@@ -20,7 +20,15 @@ from bbhtool.detectors.skymap import pixel_area
 from bbhtool.gaussian import correlate
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.sky import ellipses
-from bbhtool.models.source import COS_INCLINATION, DEC, DEPOLARIZATION, PSI, PSI_RANGE, RA, SourcePrior
+from bbhtool.models.source import (
+    COS_INCLINATION,
+    DEC,
+    DEPOLARIZATION,
+    PSI,
+    PSI_RANGE,
+    RA,
+    SourcePrior,
+)
 from bbhtool.probability import bulk, choose, ln_normal, ln_sum, resample
 from bbhtool.series import Array
 
@@ -105,7 +113,10 @@ class SourceProposal:
 
         precessing = ln_polarized(seen) + ln_prior(seen) - np.log(root * (1 + root))
         parts = np.column_stack([ln_polarized(sources), unpolarized]) + ln_prior(sources)[:, None]
-        return np.column_stack([parts, precessing]) - self.ln_evidences[[POLARIZED, UNPOLARIZED, POLARIZED]]
+        return (
+            np.column_stack([parts, precessing])
+            - self.ln_evidences[[POLARIZED, UNPOLARIZED, POLARIZED]]
+        )
 
     def draw(
         self, parts: Array, rng: np.random.Generator, toward: Direction | None = None

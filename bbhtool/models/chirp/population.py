@@ -31,14 +31,14 @@ TILT, PRECESSION_RATE, MODULATION, ECCENTRICITY, LOUDNESS = range(4, 9)
 COLUMNS = 9
 
 RATE_SCATTER = 0.12  # of the precession's rate, about its leading order
-TYPICAL_MODULATION, MODULATION_SCATTER = 1.5e-3, 1.7
+TYPICAL_MODULATION, MODULATION_SCATTER = 2.5e-3, 1.6
 CIRCULAR_BELOW = 1.88  # which leaves 3% of orbits eccentric
 TYPICAL_VARIANCE = 24.0
 
 
 def in_plane_spin(chirps: Array) -> Array:
-    """χp: the heavier hole's spin in the orbital plane. Its median is 0.3."""
-    return special.expit(1.3 * chirps[..., TILT] - 0.85)
+    """χp: the heavier hole's spin in the orbital plane. Its median is 0.37."""
+    return special.expit(1.3 * chirps[..., TILT] - 0.55)
 
 
 def precession_factor(chirps: Array) -> Array:
