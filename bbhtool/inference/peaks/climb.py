@@ -56,9 +56,7 @@ class Metric:
             else 1
         )
         early = np.geomspace(frequencies[0], ringdown / 2, count)[:-1]
-        self.knots = np.append(
-            early, ringdown * np.linspace(0.5, 1.4, 13)
-        )
+        self.knots = np.append(early, ringdown * np.linspace(0.5, 1.4, 13))
         interpolate = CubicSpline(self.knots, np.eye(len(self.knots)))
         self.spline = interpolate(frequencies.clip(*self.knots[[0, -1]])).T
         self.reference, self.ringdown = reference, ringdown

@@ -65,7 +65,9 @@ def _trials(metric: Metric, prior: ChirpPrior, rng: np.random.Generator) -> Arra
     return chirps
 
 
-def _scores(coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, chirps: Array, higher: bool = True) -> Array:
+def _scores(
+    coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, chirps: Array, higher: bool = True
+) -> Array:
     """The ln posterior, were every term seen through the same response."""
     scores = prior.ln_density(chirps)
     for rows in np.array_split(np.argsort(chirps[:, ECCENTRICITY]), len(chirps) // AT_ONCE):

@@ -84,7 +84,9 @@ class Mode:
         if self.proposal.sources:
             self.proposal = replace(self.proposal, sources=self.proposal.sources.refined())
         first = len(self._rounds)
-        while len(self._rounds) <= MOST_ROUNDS and (self.effective_samples < enough or len(self._rounds) < 2):
+        while len(self._rounds) <= MOST_ROUNDS and (
+            self.effective_samples < enough or len(self._rounds) < 2
+        ):
             before, done = self.effective_samples, len(self._rounds)
             self._adapt()
             self._draw(ROUND)
