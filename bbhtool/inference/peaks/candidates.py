@@ -11,9 +11,10 @@ from bbhtool.inference.glitches import Glitches
 from bbhtool.inference.heterodyne import Heterodyne, Window
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.peaks.climb import metric_at
+from bbhtool.inference.peaks.runners_up import runners_up
 from bbhtool.inference.sampling.mode import PILOT, Mode
 from bbhtool.inference.sampling.proposal import Proposal, chirp_kernels
-from bbhtool.inference.sampling.wavelet_proposal import Curvatures, WaveletProposal
+from bbhtool.inference.sampling.wavelet_proposal import Anchors, Curvatures, WaveletProposal
 from bbhtool.inference.setting import Setting
 from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, SourceProposal
 from bbhtool.models import cluster, wavelets
@@ -95,8 +96,43 @@ def mode_of(setting: Setting, candidate: Candidate, free: list[Array], pilot: in
     for fit, own in pairs:
         if own.any() and not own.all():
             ln_fixed += _ln_kinship(setting, fit.wavelets, own)
-    glitches = [fit.wavelets[own] for fit, own in pairs]
-    return mode_in(setting, data, ln_fixed, replace(candidate, glitches=fixed), glitches, pilot)
+    groups = {WAVE: candidate.wavelets} | {
+        row: fit.wavelets[own] for row, (fit, own) in enumerate(pairs)
+    }
+    anchors = [Anchors.fitted(own, owner) for owner, own in groups.items()]
+    anchors += _runners_up(setting, candidate)
+    return mode_in(
+        setting, data, ln_fixed, replace(candidate, glitches=fixed), Anchors.join(anchors), pilot
+    )
+
+
+def _runners_up(setting: Setting, candidate: Candidate) -> list[Anchors]:
+    """Those of the wave, and of each detector's glitches on the wave."""
+    sources, scale = candidate.sources, setting.region.time_scale
+    if sources is None:
+        return []
+    residual = setting.glitch.marginalise(candidate.glitches, setting.data.minus(candidate.signal))[
+        0
+    ]
+    times = candidate.wavelets[:, wavelets.TIME]
+    peak = None if candidate.chirps is None else float(candidate.chirps[0, template.TIME])
+    times = times if peak is None else np.append(times, peak)
+    found = {}
+    if candidate.hypothesis.has_wavelets:
+        response = sources.response_to(sources.best(candidate.part))
+        coherent = residual.coherent_sum(response.gains, response.delays)
+        span = times.min() - 6 * scale, times.max() + 6 * scale
+        found[WAVE] = runners_up(coherent, setting.prior.burst(peak), candidate.wavelets, span)
+    for row, fit in enumerate(candidate.glitches):
+        own, span = (
+            residual.detector(row, setting.glitch.colours[row]),
+            (times.min() - 1.5 * scale, times.max() + scale),
+        )
+        found[row] = runners_up(own, setting.prior.glitch, fit.wavelets, span)
+    return [
+        Anchors(wavelets.with_halos(own.wavelets), np.full(len(own.presence), owner), own.presence)
+        for owner, own in found.items()
+    ]
 
 
 def mode_in(
@@ -104,14 +140,13 @@ def mode_in(
     data: NetworkLikelihood,
     ln_fixed: float,
     candidate: Candidate,
-    glitches: list[Array],
+    anchors: Anchors | None = None,
     pilot: int = PILOT,
 ) -> Mode:
-    """The same in `data`, which has the candidate's glitches marginalised. `glitches` are free."""
+    """The same in `data`, which has the candidate's glitches marginalised."""
     prior, sources, hypothesis = setting.prior, candidate.sources, candidate.hypothesis
-    counts = [len(candidate.wavelets), *map(len, glitches)]
-    owners = np.repeat([WAVE, *range(len(glitches))], counts)
-    fitted = wavelets.with_halos(np.vstack([candidate.wavelets, *glitches]))
+    anchors = anchors or Anchors.fitted(wavelets.NONE, WAVE)
+    fitted, owners = anchors.wavelets, anchors.owners
     snr = float(np.sqrt((squared(candidate.signal) * data.inverse_psd).sum()))
     loudest = max(snr, np.sqrt(2 * np.exp(fitted[:, wavelets.VARIANCE]).sum()))
 
@@ -124,7 +159,9 @@ def mode_in(
     window = Window.around(prior, chirp, arriving, snr)
     heterodyne = Heterodyne(data, setting.glitch.floors, window, loudest)
     nodes, fixed = heterodyne.nodes, [fit.wavelets for fit in candidate.glitches]
-    density = Density(prior, hypothesis, heterodyne, cosines_for(fitted), fixed, ln_fixed)
+    density = Density(
+        prior, hypothesis, heterodyne, cosines_for(fitted[anchors.presence > 0.5]), fixed, ln_fixed
+    )
 
     weights, kernels, metric = nodes.inverse_psd.sum(axis=0), None, None
     if sources and source is not None:
@@ -144,8 +181,8 @@ def mode_in(
     place = (
         fitted[fitted[:, wavelets.VARIANCE].argmax()] if chirp is None else _merger(setting, chirp)
     )
-    anchors = WaveletProposal.around(fitted, owners, curvatures, place, rates)
-    proposal = Proposal(sources, kernels, anchors, np.array([0.8, 0.17, 0.03]))
+    scattered = WaveletProposal.around(anchors, curvatures, place, rates)
+    proposal = Proposal(sources, kernels, scattered, np.array([0.8, 0.17, 0.03]))
     if candidate.part == UNPOLARIZED:
         shares = proposal.source_shares if kernels else np.array([0.3, 0.67, 0.03])
         proposal = replace(proposal, source_shares=shares, depolarization=(1.0, 0.6))

@@ -200,7 +200,7 @@ def fit_chirp(
     candidate = Candidate(
         Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps, mode=earlier and earlier.mode
     )
-    mode = mode_in(setting, data, ln_fixed, candidate, [])
+    mode = mode_in(setting, data, ln_fixed, candidate)
     return _summarised(setting, candidate, mode)
 
 

@@ -9,14 +9,15 @@ from scipy.interpolate import CubicSpline
 from bbhtool import gaussian
 from bbhtool.arrays import phasor, smooth_step, squared
 from bbhtool.inference.likelihood import CoherentSum
+from bbhtool.inference.peaks.bank import IRRATIONALS
 from bbhtool.models.chirp import harmonics, population, template
 from bbhtool.models.chirp.population import COLUMNS, MODULATION, TILT, ChirpPrior
 from bbhtool.models.chirp.template import CHIRP_MASS, RATIO, SPIN, TIME
 from bbhtool.models.nodes import Nodes, cosines_of
 from bbhtool.series import Array
 
-RATIOS = np.log([0.95, 0.7, 0.5, 0.36, 0.26, 0.19, 0.14, 0.1, 0.07, 0.05])
-SPINS = (-0.6, 0.0, 0.6)
+SCANNED, STARTS = 300, 20
+SCATTER = 1.5  # radians of rms phase, by which the scan changes the chirp mass
 # How far one step, or one kernel of the proposal, may reach where the data says nothing. The
 # ridge is straight over this much. The last is in the region's time scales.
 REACH = np.array([0.25, 0.24, 0.25, 0.4])
@@ -64,6 +65,7 @@ class Metric:
         cosines = cosines_of(squared(waveform) * coherent.total_inverse_psd, COSINES)
         functions = np.vstack([np.ones(len(frequencies)), cosines, self.spline]) * waveform
         self._whole = coherent.gram(functions.astype(complex))
+        self.squared_snr = float(coherent.squared_snrs(waveform))
         self.gram = self._marginal(0.0)
 
     def with_modulation(self, level: float) -> "Metric":
@@ -143,7 +145,7 @@ def climb(
     for taper in _tapers(nodes, start, prior.region.stretch):
         leaders = points[np.argsort(-heights)[:LEADERS]]
         metric = metric_at(coherent, nodes, leaders[0], prior.region.time_scale, taper)
-        points = np.vstack([leaders, _along_ridge(metric, prior, leaders[0])])
+        points = np.vstack([leaders, _scan(coherent, nodes, metric, prior, taper)])
         points, heights, squared_snrs = _ascend(coherent, nodes, metric, prior, points, taper)
     aligned, points = points, points * (np.arange(COLUMNS) != TILT)
     points = in_phase(metric, prior, points, aligned, 0, ALONG_RIDGE)[0]
@@ -225,6 +227,7 @@ def in_phase(
     targets: Array,
     k: Array | int,
     free: list[int],
+    rounds: int = 3,
 ) -> tuple[Array, Array]:
     """Change the `free` parameters until each chirp's k-th term has the phase of its target.
 
@@ -232,7 +235,7 @@ def in_phase(
     """
     phase, gram = harmonics.dominant(targets, metric.knots)[1], metric.gram.real
     stiffness = np.diag((np.array([1, 1, 1, 0.01]) / metric.reach**2)[free])
-    for _ in range(3):
+    for _ in range(rounds):
         chirps = prior.clip(chirps)
         logs, slopes = metric.linearise(chirps, free, k)
         offsets, slopes = metric.held(chirps, logs.imag + phase), slopes.imag
@@ -244,17 +247,48 @@ def in_phase(
     return prior.clip(chirps), np.abs(((offsets @ gram) * offsets).sum(axis=-1))
 
 
-def _along_ridge(metric: Metric, prior: ChirpPrior, start: Array) -> Array:
-    """For each mass ratio and spin, the template whose phase is most like that of `start`."""
-    knots, ringdown = metric.knots, template.ringdown_frequency(start)
-    points = np.tile(start, (len(RATIOS) * len(SPINS), 1))
-    points[:, RATIO], points[:, SPIN] = np.repeat(RATIOS, len(SPINS)), np.tile(SPINS, len(RATIOS))
+def _scan(
+    coherent: CoherentSum, nodes: Nodes, metric: Metric, prior: ChirpPrior, taper: Array | float
+) -> Array:
+    """Starts of every mass ratio and spin, whose phase is like that of the metric's reference.
+
+    The reference may lie on a lesser peak, which follows only a part of the track. So the masses
+    and times are scattered, and the data chooses among them.
+    """
+    start, fractions = metric.reference, np.outer(np.arange(SCANNED) + 0.5, IRRATIONALS) % 1
+    points = np.tile(start, (SCANNED, 1))
+    points[:, RATIO] = np.log(template.LOWEST_RATIO) * fractions[:, 0] ** 1.5
+    points[:, SPIN] = 0.95 * (2 * fractions[:, 1] - 1)
     # A light binary's phase fixes its chirp mass, and a heavy one's its ringdown.
     ringing = points.copy()
-    ringing[:, CHIRP_MASS] += np.log(template.ringdown_frequency(points) / ringdown)
+    ringing[:, CHIRP_MASS] += np.log(template.ringdown_frequency(points) / metric.ringdown)
     both = np.vstack([points, ringing])
-    offsets = harmonics.dominant(both, knots)[1] - harmonics.dominant(start, knots)[1]
+    offsets = harmonics.dominant(both, metric.knots)[1] - harmonics.dominant(start, metric.knots)[1]
     offsets = metric.held(both, offsets)
     losses = ((offsets @ metric.gram.real) * offsets).sum(axis=-1).reshape(2, -1)
     points = np.where((losses[0] < losses[1])[:, None], points, ringing)
-    return in_phase(metric, prior, points, start, 0, ALONG_RIDGE)[0]
+    points[::3] = in_phase(metric, prior, points[::3], start, 0, ALONG_RIDGE)[0]
+    points = in_phase(metric, prior, points, start, 0, [CHIRP_MASS, TIME], rounds=2)[0]
+    slopes = metric.linearise(points, [CHIRP_MASS, TIME])[1].imag
+    fisher = slopes @ metric.gram.real @ slopes.swapaxes(1, 2)
+    follows = -fisher[:, 0, 1] / (fisher[:, 1, 1] + 1e-30)
+    width = np.abs(fisher[:, 0, 0] + follows * fisher[:, 0, 1]) + metric.reach[0] ** -2
+    steps = SCATTER * (2 * fractions[:, 2] - 1) ** 3 * np.sqrt(metric.squared_snr / width)
+    points[:, [CHIRP_MASS, TIME]] += steps.clip(-0.3, 0.3)[:, None] * np.column_stack([steps**0, follows])
+    points = prior.clip(points)
+
+    own = templates(points, nodes) * taper
+    own = own * (coherent.squared_snrs(own)[:, None] ** -0.5).astype(coherent.inverse_psd.dtype)
+    weights = squared(own[0]) * coherent.total_inverse_psd
+    bandwidth = np.sqrt(np.cov(nodes.frequencies, aweights=weights + 1e-30, ddof=0))
+    lags = np.arange(-12, 13) / (4 * np.pi * bandwidth + 1 / prior.region.time_scale)
+    advances = phasor(np.outer(nodes.frequencies, -2 * np.pi * lags))
+    fits = squared((own.conj() * coherent.overwhitened) @ advances)
+    points[:, TIME] += lags[fits.argmax(axis=-1)]
+    heights = fits.max(axis=-1) / 2 + prior.ln_density(points[:, :TILT])
+    # The best in each range of spin, mass ratio and lag, so that no peak takes every start.
+    cells = np.floor(points[:, SPIN] / 0.25) + 10 * np.floor(points[:, RATIO] / 0.9)
+    cells += 100 * np.rint((fits.argmax(axis=-1) - len(lags) // 2) / 8)
+    order = np.argsort(-heights)
+    firsts = np.sort(np.unique(cells[order], return_index=True)[1])
+    return prior.clip(points[order[firsts[:STARTS]]])

@@ -127,11 +127,15 @@ class Pursuit:
     def peaks(self, fit: WaveletFit) -> tuple[Array, Array]:
         """Wavelets that might be added, the best first, and what each might add to ln Z."""
         residual = self.coherent.minus(fit.waveform) if len(fit) else self.coherent
+        return self.ranked(residual, fit.wavelets)
+
+    def ranked(self, residual: CoherentSum, known: Array) -> tuple[Array, Array]:
+        """The same in the `residual` of the wavelets `known`."""
         peaks, squared_snrs = dictionary.loudest(
             residual, self.prior.times, self.prior.chirped_below, CANDIDATES
         )
         # The peak's area in t and ln f is 2 / (SNR² f), whatever the wavelet's width.
-        places = 2 * self.prior.place_density(peaks, fit.wavelets) / squared_snrs
+        places = 2 * self.prior.place_density(peaks, known) / squared_snrs
         estimated_gain = (
             REFINED_SHARE * squared_snrs + np.log(places) - peaks[:, FREQUENCY] - SHAPE_COST
         )

@@ -30,6 +30,7 @@ from bbhtool.series import Array
 
 PILOT, ROUND, MOST_ROUNDS = 192, 384, 6  # draws from the proposal
 ENOUGH = 80  # effective samples
+WIDENING = 0.2  # the proposal adapts to the posterior raised to one less this power
 MOST_ANCHORS = 3  # so many wavelets are too many for importance sampling
 FEWEST_PARENTS = 16  # weights are tempered until so many samples count, for the proposal to adapt
 CHAINS, SEEDS = 32, 200
@@ -69,7 +70,7 @@ class Mode:
 
     def sample(self, effort: float = 1.0) -> None:
         """Until the samples are enough, or this share of the usual effort is spent."""
-        self.is_sampled, wavelets = True, len(self.proposal.wavelets.owners)
+        self.is_sampled, wavelets = True, self.proposal.wavelets.expected
         if wavelets and self.proposal.sources:
             self._relocate()
         if wavelets < MOST_ANCHORS and self.iterate(ENOUGH * effort):
@@ -164,9 +165,16 @@ class Mode:
         return states[np.isfinite(ln_posteriors)], ln_posteriors[np.isfinite(ln_posteriors)]
 
     def _adapt(self) -> None:
-        ln_weights = tempered(self.ln_weights, FEWEST_PARENTS)
+        # A proposal must be wider than its target, or it loses the tails for good.
+        ln_weights = tempered(self.ln_weights - WIDENING * self._fall(), FEWEST_PARENTS)
         states = self.states[resample(ln_weights, 200, self.rng)]
         self._adapt_to(states, min(effective_count(ln_weights), 200))
+
+    def _fall(self) -> Array:
+        """ln p below its peak, among the states that have as many wavelets."""
+        counts, peaks = self.states.counts, np.full(self.states.owners.shape[1] + 1, -np.inf)
+        np.maximum.at(peaks, counts, self.ln_posteriors)
+        return self.ln_posteriors - peaks[counts]
 
     def _adapt_to(self, states: States, independent: float) -> None:
         if self.metric:

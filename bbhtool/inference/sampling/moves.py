@@ -37,8 +37,9 @@ class Moves:
             moves += [self.new_chirp, self.chirp_step, self.chirp_step, self.structure_step]
         if self.proposal.sources:
             moves += [self.new_source, self.source_step]
-        if count := len(anchors.owners):
-            moves += [self.shape_step] * (count + 1) + [self.birth_or_death] * (1 + count // 3)
+        if len(anchors.owners):
+            moves += [self.shape_step] * (anchors.expected + 1)
+            moves += [self.birth_or_death] * (1 + len(anchors.owners) // 3)
             if self.hypothesis.has_wavelets and len(self.curvatures.by_owner) > 1:
                 moves.append(self.change_of_owner)
         return moves

@@ -13,7 +13,7 @@ from bbhtool.inference.peaks.refine import LN_VARIANCE_WIDTH, Curvature
 from bbhtool.inference.sampling.kernels import Kernels, inverse
 from bbhtool.models import cluster
 from bbhtool.models.state import EMPTY, WAVE
-from bbhtool.models.wavelets import HALO, VARIANCE
+from bbhtool.models.wavelets import HALO, VARIANCE, with_halos
 from bbhtool.probability import ln_sum
 from bbhtool.series import Array
 
@@ -41,6 +41,24 @@ class Curvatures:
 
 
 @dataclass(frozen=True)
+class Anchors:
+    wavelets: Array  # (anchor, 7)
+    owners: Array
+    presence: Array  # the probability of each
+
+    @classmethod
+    def fitted(cls, wavelets: Array, owner: int) -> "Anchors":
+        """For wavelets (wavelet, 6) that a pursuit kept. The faint ones are less sure."""
+        presence = 0.998 - 0.25 / (1 + (np.exp(wavelets[:, VARIANCE]) / 12) ** 3)
+        return cls(with_halos(wavelets), np.full(len(wavelets), owner), presence)
+
+    @classmethod
+    def join(cls, parts: list["Anchors"]) -> "Anchors":
+        columns = zip(*((part.wavelets, part.owners, part.presence) for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+
+@dataclass(frozen=True)
 class WaveletProposal:
     anchors: Kernels
     owners: Array  # (anchor)
@@ -51,28 +69,26 @@ class WaveletProposal:
 
     @classmethod
     def around(
-        cls,
-        fitted: Array,
-        owners: Array,
-        curvatures: Curvatures,
-        place: Array,
-        rates: dict[int, float],
+        cls, anchors: Anchors, curvatures: Curvatures, place: Array, rates: dict[int, float]
     ) -> "WaveletProposal":
         """Each owner in `rates` also has so many faint wavelets around the wavelet `place`."""
-        anchors = Kernels(fitted, curvatures.factors(fitted, owners) / 1.1)
-        presence = 1 - 0.25 / (1 + (np.exp(fitted[:, VARIANCE]) / 12) ** 3) - 0.002
+        factors, likely = (
+            curvatures.factors(anchors.wavelets, anchors.owners),
+            anchors.presence > 0.5,
+        )
         return cls(
-            anchors,
-            owners,
-            presence,
-            np.vstack([fitted, np.tile(place, (len(rates), 1))]),
-            np.append(owners, list(rates)).astype(int),
-            np.append(np.full(len(owners), FAINT_CHILDREN), list(rates.values())),
+            Kernels(anchors.wavelets, factors / 1.1),
+            anchors.owners,
+            anchors.presence,
+            np.vstack([anchors.wavelets[likely], np.tile(place, (len(rates), 1))]),
+            np.append(anchors.owners[likely], list(rates)).astype(int),
+            np.append(np.full(likely.sum(), FAINT_CHILDREN), list(rates.values())),
         )
 
     @property
-    def slots(self) -> int:
-        return len(self.owners) + SPARE_SLOTS
+    def expected(self) -> int:
+        """The number of anchors that are more often present than not."""
+        return int((self.presence > 0.5).sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """Wavelets (count, slot, 7) and their owners, and which of these sets are valid."""
@@ -101,9 +117,9 @@ class WaveletProposal:
         """Single wavelets and their owners: faint ones, and anchors that may be absent."""
         wavelets, owners = self._draw_faint(count, rng)
         if len(self.owners):
-            absence = 1 - self.presence
-            chosen = rng.choice(len(absence), count, p=absence / absence.sum())
-            own = rng.random(count) < absence.sum() / (absence.sum() + self.rates.sum())
+            weights = self._changeable
+            chosen = rng.choice(len(weights), count, p=weights / weights.sum())
+            own = rng.random(count) < weights.sum() / (weights.sum() + self.rates.sum())
             wavelets[own], owners[own] = (
                 self.anchors.draw(chosen[own], rng),
                 self.owners[chosen[own]],
@@ -111,10 +127,10 @@ class WaveletProposal:
         return wavelets, owners
 
     def ln_birth_density(self, wavelets: Array, owners: Array) -> Array:
-        absence = 1 - self.presence
-        anchored = self._ln_anchored(wavelets, owners) + np.log(absence)
+        weights = self._changeable
+        anchored = self._ln_anchored(wavelets, owners) + np.log(weights)
         terms = np.column_stack([self._ln_faint(wavelets, owners), anchored])
-        return ln_sum(terms, -1) - np.log(absence.sum() + self.rates.sum())
+        return ln_sum(terms, -1) - np.log(weights.sum() + self.rates.sum())
 
     def adapted(self, wavelets: Array, owners: Array, independent: float) -> "WaveletProposal":
         """One step of expectation-maximisation on sets that are worth `independent` samples."""
@@ -130,10 +146,15 @@ class WaveletProposal:
         scatter = (offsets * weights[..., None]).swapaxes(1, 2) @ offsets
         scatter += PRIOR_SAMPLES * self.anchors.covariances
         precisions = inverse(scatter / (counts + PRIOR_SAMPLES)[:, None, None])
-        presence = (counts + 3 * self.presence) / (independent + 3)
+        presence = (counts + 10 * self.presence) / (independent + 10)
         return replace(
             self, anchors=Kernels.of(self.anchors.centres + shifts, precisions), presence=presence
         )
+
+    @property
+    def _changeable(self) -> Array:
+        """The weight of each anchor among the births."""
+        return np.sqrt(self.presence * (1 - self.presence)) / 2
 
     def _draw_faint(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         chosen = rng.choice(len(self.rates), count, p=self.rates / self.rates.sum())

@@ -11,6 +11,7 @@ from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bbhtool.arrays import phasor, squared
 from bbhtool.detectors import sky_grid
@@ -38,6 +39,7 @@ TEMPERATURES = (1.2, 1.5)
 ROUGH, FINE = (80, 0.08), (200, 0.008)
 MOST_FUNCTIONS = 8
 OVERSAMPLING = 8  # of the highest frequency, for cubic interpolation in time
+BELIEVED = 26.0  # the SNR² of a peak in one detector
 NARROW = 0.2  # a bandwidth over the mean frequency
 
 
@@ -75,7 +77,7 @@ class SourceProposal:
         self.norms = (data.inverse_psd @ squared(rows).T).astype(float)  # (detector, function)
         spread = squared(rows[0]) * data.inverse_psd
         self._correlate(data, rows, bulk(data.frequencies, spread.sum(axis=0), 1e-3)[1])
-        self.precisions = self._timing_precisions(
+        self.precisions, self.timing = self._timing(
             data.frequencies, gains[:, None] * spread + 1e-300
         )
         self.pixels = self._refine(self._tile(), ROUGH)
@@ -179,18 +181,23 @@ class SourceProposal:
             )
             self.h_h[row] -= squared(imitated).sum(axis=0).T
 
-    def _timing_precisions(self, frequencies: Array, spread: Array) -> Array:
-        """Of each detector's arrival time, in 1/s²."""
+    def _timing(self, frequencies: Array, spread: Array) -> tuple[Array, Array]:
+        """The precision of each detector's arrival time in 1/s², and its share in the wave's time."""
         middle = spread @ frequencies / spread.sum(axis=-1)
         timing = (spread * (frequencies - middle[:, None]) ** 2).sum(axis=-1)
         # Aligned detectors tie their phases together, so a narrow band makes fringes on the sky.
         by_phase = spread.sum(axis=-1) * middle**2
         timing = np.maximum(timing, by_phase * np.minimum(NARROW**2 * by_phase / timing, 1))
-        unglitched = self.h_h[:, len(self.lags) // 2, 0] / (self.norms[:, 0] + 1e-30)
-        return 2 * self.variances[0] * (2 * np.pi) ** 2 * timing * (unglitched.clip(0) + 1e-3)
+        d_h, h_h = (own[0, :, 0] for own in self._at(self.response.delays[None]))
+        timing *= h_h / (self.norms[:, 0] + 1e-30) + 1e-3
+        # A weak peak may be noise, and must not hold the wave's time when the delays change.
+        squared_snrs = squared(d_h) / (h_h + self.norms[:, 0] / self.variances[0] + 1e-30)
+        belief = special.expit((squared_snrs - min(squared_snrs.max(), BELIEVED)) / 3)
+        precisions = 2 * self.variances[0] * (2 * np.pi) ** 2 * timing
+        return precisions, precisions * belief / (precisions @ belief)
 
     def _shifts(self, delays: Array) -> Array:
-        return (self.response.delays - delays) @ (self.precisions / self.precisions.sum())
+        return (self.response.delays - delays) @ self.timing
 
     def _at(self, delays: Array) -> tuple[Array, Array]:
         """(d|h) and (h|h) (direction, detector, function), by cubic interpolation."""

@@ -24,7 +24,7 @@ MASS_DENSITIES = (0.03, 0.03, 0.4, 1.0, 1.0, 0.1, 0.02)
 MASS_HINT_FACTOR = 1.6
 # Most binaries are nearly equal and slowly spinning. The others are spread evenly.
 ORDINARY_RATIOS, RATIO_POWER = 0.85, 2.0
-ORDINARY_SPINS, TYPICAL_SPIN, SPIN_SCATTER = 0.8, 0.03, 0.2
+ORDINARY_SPINS, TYPICAL_SPIN, SPIN_SCATTER = 0.9, 0.03, 0.2
 
 TILT, PRECESSION_RATE, MODULATION, ECCENTRICITY, LOUDNESS = range(4, 9)
 """The columns that follow the template's."""
