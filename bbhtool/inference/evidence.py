@@ -10,7 +10,7 @@ import numpy as np
 
 from bbhtool.inference.glitches import Glitches
 from bbhtool.inference.peaks import bursts
-from bbhtool.inference.peaks.candidates import Candidate, best_of, mode_of
+from bbhtool.inference.peaks.candidates import HOPELESS, Candidate, best_of, mode_of
 from bbhtool.inference.peaks.chirps import ChirpSearch
 from bbhtool.inference.sampling.mode import Mode
 from bbhtool.inference.setting import Setting
@@ -24,10 +24,11 @@ from bbhtool.series import Array, Progress
 DETECTION_THRESHOLD = 3.0  # a ln Bayes factor; docs/validation.md has its false-alarm rate
 LAPLACE_ERROR = 1.5  # in ln Z, for each wavelet, added in quadrature
 NEGLIGIBLE = 4.5  # in ln Z: a mode that is at best this far behind is not sampled
+FAR = 40.0  # and one this far behind is left as the search found it
 MOST_MODES = 4  # of one hypothesis
 MOST_FREE = 12  # wavelets of a wave or of one detector: an evidence with more is Laplace's
 CONTESTED = 1.5  # the SNR² of a wave that a glitch's wavelet must be able to take, to be sampled
-EFFORT = 2.0  # for all modes together, in units of that for one
+EFFORT = 1.7  # for all modes together, in units of that for one
 
 
 @dataclass(frozen=True)
@@ -115,16 +116,12 @@ def weigh(setting: Setting, method: str, progress: Progress) -> Evidence:
     def ln_mass(candidate: Candidate) -> float:
         return candidate.ln_evidence + ln_priors[candidate.hypothesis]
 
-    best = max(candidates, key=ln_mass)
-    least = max(ln_mass(best), no_wave.ln_evidence) - NEGLIGIBLE
-    contenders = [
-        own for own in candidates if own is best or ln_mass(own) + _doubt(own, best) > least
-    ]
-    signals = [own.signal for own in contenders]
-    if ln_mass(no_wave) + _doubt(no_wave, best) > least:
-        contenders.append(no_wave)
-    everything = [*candidates, no_wave]
-    peaks = [_piloted(setting, own, signals, own in contenders) for own in everything]
+    top = max(map(ln_mass, [*candidates, no_wave]))
+    signals = [own.signal for own in candidates if ln_mass(own) > max(map(ln_mass, candidates)) - HOPELESS]
+    everything = [_with_halos(setting, own, signals) if own is no_wave or ln_mass(own) > top - FAR else own for own in [*candidates, no_wave]]
+    best = max(everything[:-1], key=ln_mass)
+    least = max(ln_mass(best), everything[-1].ln_evidence) - NEGLIGIBLE
+    peaks = [_piloted(setting, own, signals, own is best or ln_mass(own) + _doubt(own, best) > least) for own in everything]
     peaks = _sampled(peaks, np.array([ln_priors[own.hypothesis] for own in everything]))
     progress("sampling", 1.0)
     return Evidence(_counted_once(peaks[:-1]), peaks[-1], priors)
@@ -171,7 +168,7 @@ def _alike(setting: Setting, first: Candidate, second: Candidate) -> bool:
     close = sizes[2] < 0.3 * min(sizes[:2])
     if first.chirps is not None and second.chirps is not None:
         close &= abs(first.chirps[0] - second.chirps[0])[template.CHIRP_MASS] < 0.3
-    return same_glitches and close
+    return same_glitches and close and (first.part == second.part or len(first.wavelets) < 3)
 
 
 def _no_wave(setting: Setting, candidates: list[Candidate]) -> Candidate:
@@ -208,7 +205,9 @@ def _no_wave(setting: Setting, candidates: list[Candidate]) -> Candidate:
 
 def _doubt(candidate: Candidate, best: Candidate) -> float:
     """How much the search's estimate of ln Z may fall short, against that of the `best`."""
-    extra = max(candidate.wavelet_count - best.wavelet_count, 0)
+    extra = max(candidate.wavelet_count - best.wavelet_count, 0) + candidate.part * len(
+        candidate.wavelets
+    )
     doubt = LAPLACE_ERROR * (
         min(extra, 4) + np.sqrt(min(candidate.wavelet_count, best.wavelet_count, 4))
     )
@@ -225,26 +224,29 @@ def _free(setting: Setting, glitches: Glitches, signals: list[Array]) -> list[Ar
     ]
 
 
+def _with_halos(setting: Setting, candidate: Candidate, signals: list[Array]) -> Candidate:
+    """With the evidence of the halos of its fixed wavelets, which the search left out."""
+    glitches = candidate.glitches
+    free = _free(setting, glitches, signals)
+    halos = [setting.glitch.near(fit) & ~own for fit, own in zip(glitches, free, strict=True)]
+    if not any(map(np.any, halos)):
+        return candidate
+    gain = setting.glitch.ln_halo_gain(glitches, halos, candidate.signal)
+    return replace(candidate, ln_evidence=candidate.ln_evidence + gain)
+
+
 def _piloted(
     setting: Setting, candidate: Candidate, signals: list[Array], contends: bool
 ) -> Weighed:
     """With a first round of samples, if it `contends`. `signals` are the contending waves."""
     error, glitches = LAPLACE_ERROR * np.sqrt(candidate.wavelet_count), candidate.glitches
     free = _free(setting, glitches, signals)
-    if candidate.hypothesis == Hypothesis.NO_WAVE and not (contends and any(map(np.any, free))):
-        halos = [setting.glitch.near(fit) & ~own for fit, own in zip(glitches, free, strict=True)]
-        ln_evidence = (
-            setting.given(glitches, halos=halos)[1]
-            if any(map(np.any, halos))
-            else candidate.ln_evidence
-        )
-        return Weighed(candidate, None, ln_evidence, error, bool(error))
-    if candidate.mode and not (contends and setting.glitch.any_near(glitches)):
+    if candidate.mode and not setting.glitch.any_near(glitches):
         mode = candidate.mode
-    elif contends:
+    elif contends and (candidate.sources or any(map(np.any, free))):
         mode = mode_of(setting, candidate, free, 96 if candidate.wavelet_count < 20 else 32)
     else:
-        return Weighed(candidate, None, candidate.ln_evidence, error, True)
+        return Weighed(candidate, None, candidate.ln_evidence, error, bool(error))
     if not len(mode.states):
         return Weighed(candidate, None, max(candidate.ln_evidence, -1e3), error, True)
     return Weighed(candidate, mode, mode.ln_evidence, mode.error, False)

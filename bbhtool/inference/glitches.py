@@ -19,7 +19,7 @@ Glitches = tuple[WaveletFit, ...]
 """One fit for each detector, which is empty where there is no glitch."""
 
 TOUCHING = 4.0  # SNR²
-MOST_HALOS = 24  # in each detector, of the wavelets that are not sampled
+MOST_HALOS = 16  # in each detector, of the wavelets that are not sampled
 GAP = 1.5  # in the region's time scales: wavelets further apart belong to separate glitches
 
 
@@ -62,17 +62,31 @@ class GlitchFitter:
         data, total = data or self.data, 0.0
         for row, fit in enumerate(glitches):
             if len(fit):
-                functions, variances = (
-                    fit.basis * self.colours[row],
-                    np.exp(fit.wavelets[:, VARIANCE]),
-                )
-                if halos and halos[row].any():
-                    extra = self._halos(row, fit.wavelets[halos[row]], data.frequencies)
-                    functions = np.vstack([functions, extra[0]])
-                    variances = np.append(variances, extra[1])
+                functions, variances = self._functions(row, fit, halos[row] if halos else None)
                 data, ln_likelihood = data.marginalising(row, functions, variances)
                 total += ln_likelihood + (fit.ln_prior or self.pursuit(row).ln_prior(fit.wavelets))
         return data, total
+
+    def ln_halo_gain(self, glitches: Glitches, halos: Sequence[Array], signal: Array) -> float:
+        """What the halos of the wavelets marked add to ln Z, in the residual of this wave."""
+        residual, gain = self.data.minus(signal), 0.0
+        for row, (fit, own) in enumerate(zip(glitches, halos, strict=True)):
+            if own.any():
+                functions, variances = self._functions(row, fit, own)
+                functions = functions.astype(residual.overwhitened.dtype)
+                gram, projections, variances = residual.detector(row).equations(functions, variances)
+                without = variances * (np.arange(len(variances)) < len(fit))
+                gain += gaussian.ln_evidence(gram, projections, variances)
+                gain -= gaussian.ln_evidence(gram, projections, without)
+        return float(gain)
+
+    def _functions(self, row: int, fit: WaveletFit, halos: Array | None) -> tuple[Array, Array]:
+        """A fit's basis functions and their variances, with the halos of the wavelets marked."""
+        functions, variances = fit.basis * self.colours[row], np.exp(fit.wavelets[:, VARIANCE])
+        if halos is None or not halos.any():
+            return functions, variances
+        extra = self._halos(row, fit.wavelets[halos], self.data.frequencies)
+        return np.vstack([functions, extra[0]]), np.append(variances, extra[1])
 
     def _halos(self, row: int, fitted: Array, frequencies: Array) -> tuple[Array, Array]:
         """The halos' functions and variances, for the loudest of these wavelets."""

@@ -28,6 +28,7 @@ from bbhtool.series import Array
 
 MOST_ROUNDS = 3
 REFIT_GAIN = 1.5  # in ln Z, from a better direction
+FEW = 6  # wavelets of a transient
 MISFIT = 0.03  # of a transient's SNR²: another detector's that is weaker does not echo it
 PART_SHARES = (0.7, 0.3)  # of the prior: waves that are nearly polarized, and the others
 UNTEMPERED = (1.0, 1.0)
@@ -82,7 +83,7 @@ def beside_chirp(setting: Setting, chirp: Candidate) -> Candidate:
     )
     ln_before = setting.glitch.marginalise(chirp.glitches, residual)[1]
     clumps = transients.transients(setting.glitch, chirp.glitches)
-    clumps = [clump for clump in clumps if len(clump.wavelets) <= 6]
+    clumps = [clump for clump in clumps if len(clump.wavelets) <= FEW]
     handings = [
         transients.coinciding(clump, clumps, setting.region.time_scale / 2) for clump in clumps[:2]
     ]
@@ -237,7 +238,8 @@ def _fit_from(
         # A wavelet may lie wholly in the polarization that has not been looked at.
         assert fit.sources is not None
         both = fit.sources.response_to(fit.sources.best(UNPOLARIZED), UNPOLARIZED)
-        second = fit_burst(setting, glitches, fit.wavelets, both, rounds=0)
+        seen = [other.seen_through(both) for other in others if len(other.wavelets) <= FEW]
+        second = fit_burst(setting, glitches, np.vstack([fit.wavelets, *seen]), both, rounds=0)
         if second.ln_evidence > best_of(fits).ln_evidence - HOPELESS:
             second = refit(setting, second, glitches)
         ahead = second.ln_evidence > best_of(fits).ln_evidence

@@ -22,7 +22,7 @@ from bbhtool.inference.peaks.candidates import (
 )
 from bbhtool.inference.peaks.chirp_starts import ChirpStart
 from bbhtool.inference.peaks.climb import ALIGNED, climb, templates
-from bbhtool.inference.sampling.mode import Mode
+from bbhtool.inference.sampling.mode import PILOT, Mode
 from bbhtool.inference.sampling.proposal import KERNELS
 from bbhtool.inference.setting import Setting
 from bbhtool.inference.sky.proposal import Response, SourceProposal
@@ -200,7 +200,7 @@ def fit_chirp(
     candidate = Candidate(
         Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps, mode=earlier and earlier.mode
     )
-    mode = mode_in(setting, data, ln_fixed, candidate)
+    mode = mode_in(setting, data, ln_fixed, candidate, None, PILOT // 2 if setting.glitch.any_near(glitches) else PILOT)
     return _summarised(setting, candidate, mode)
 
 

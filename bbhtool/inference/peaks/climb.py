@@ -274,7 +274,9 @@ def _scan(
     follows = -fisher[:, 0, 1] / (fisher[:, 1, 1] + 1e-30)
     width = np.abs(fisher[:, 0, 0] + follows * fisher[:, 0, 1]) + metric.reach[0] ** -2
     steps = SCATTER * (2 * fractions[:, 2] - 1) ** 3 * np.sqrt(metric.squared_snr / width)
-    points[:, [CHIRP_MASS, TIME]] += steps.clip(-0.3, 0.3)[:, None] * np.column_stack([steps**0, follows])
+    points[:, [CHIRP_MASS, TIME]] += steps.clip(-0.3, 0.3)[:, None] * np.column_stack(
+        [steps**0, follows]
+    )
     points = prior.clip(points)
 
     own = templates(points, nodes) * taper

@@ -28,7 +28,7 @@ from bbhtool.models.state import WAVE, States
 from bbhtool.probability import effective_count, ln_sum, resample, tempered
 from bbhtool.series import Array
 
-PILOT, ROUND, MOST_ROUNDS = 192, 384, 6  # draws from the proposal
+PILOT, ROUND, MOST_ROUNDS = 144, 320, 6  # draws from the proposal
 ENOUGH = 80  # effective samples
 WIDENING = 0.2  # the proposal adapts to the posterior raised to one less this power
 MOST_ANCHORS = 3  # so many wavelets are too many for importance sampling
@@ -36,7 +36,7 @@ FEWEST_PARENTS = 16  # weights are tempered until so many samples count, for the
 CHAINS, SEEDS = 32, 200
 SIDELONG_SHARES = np.array([0.35, 0.25, 0.4])  # of the parts of the source proposal
 SWEEPS, FEWEST_SWEEPS = 16, 4
-BUDGET = 3e9  # of one run of the chains, in the units of `Mode._cost`
+BUDGET = 2.4e9  # of one run of the chains, in the units of `Mode._cost`
 
 
 class Mode:
