@@ -17,7 +17,7 @@ from bbhtool.models import basis
 from bbhtool.models.basis import Basis
 from bbhtool.models.chirp import population
 from bbhtool.models.prior import Prior
-from bbhtool.models.state import Hypothesis, States
+from bbhtool.models.state import WAVE, Hypothesis, States
 from bbhtool.probability import complex_normal
 from bbhtool.series import Array
 
@@ -69,11 +69,14 @@ class Density:
                 values[rows] = gaussian.ln_evidence(gram, projections)
         return values
 
-    def basis(self, states: States, higher_modes: bool = True, faintest: float = FAINTEST) -> Basis:
-        sources = self.prior.source(self.hypothesis)
-        return basis.basis_of(
-            states.packed(), self.heterodyne.nodes, sources, self.cosines, faintest, higher_modes
-        )
+    def basis(self, states: States, higher_modes: bool = True, whole: bool = False) -> Basis:
+        """Without the faintest functions, which hardly change the likelihood, unless `whole`."""
+        packed, sources = states.packed(), self.prior.source(self.hypothesis)
+        cosines, faintest = self.cosines, FAINTEST
+        if whole:
+            lengths = basis.halo_lengths(packed.wavelets[packed.owners == WAVE])
+            cosines, faintest = max(cosines, int(lengths.max(initial=0))), FAINTEST_DRAWN
+        return basis.basis_of(packed, self.heterodyne.nodes, sources, cosines, faintest, higher_modes)
 
     def waves(self, states: States, draws: int, rng: np.random.Generator) -> Waves:
         """Each state's mean wave, and `draws` draws of its amplitudes."""
@@ -84,7 +87,7 @@ class Density:
             np.empty((len(states), detectors)),
         )
         for rows in self._batches(states):
-            own = self.basis(states[rows], faintest=FAINTEST_DRAWN)
+            own = self.basis(states[rows], whole=True)
             gram, projections = self._equations(own)
             root = gaussian.posterior_root(gram, np.ones(projections.shape))[0]
             unit = complex_normal(rng, len(rows), 1 + draws, projections.shape[-1])

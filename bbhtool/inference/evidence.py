@@ -117,11 +117,19 @@ def weigh(setting: Setting, method: str, progress: Progress) -> Evidence:
         return candidate.ln_evidence + ln_priors[candidate.hypothesis]
 
     top = max(map(ln_mass, [*candidates, no_wave]))
-    signals = [own.signal for own in candidates if ln_mass(own) > max(map(ln_mass, candidates)) - HOPELESS]
-    everything = [_with_halos(setting, own, signals) if own is no_wave or ln_mass(own) > top - FAR else own for own in [*candidates, no_wave]]
+    signals = [
+        own.signal for own in candidates if ln_mass(own) > max(map(ln_mass, candidates)) - HOPELESS
+    ]
+    everything = [
+        _with_halos(setting, own, signals) if own is no_wave or ln_mass(own) > top - FAR else own
+        for own in [*candidates, no_wave]
+    ]
     best = max(everything[:-1], key=ln_mass)
     least = max(ln_mass(best), everything[-1].ln_evidence) - NEGLIGIBLE
-    peaks = [_piloted(setting, own, signals, own is best or ln_mass(own) + _doubt(own, best) > least) for own in everything]
+    peaks = [
+        _piloted(setting, own, signals, own is best or ln_mass(own) + _doubt(own, best) > least)
+        for own in everything
+    ]
     peaks = _sampled(peaks, np.array([ln_priors[own.hypothesis] for own in everything]))
     progress("sampling", 1.0)
     return Evidence(_counted_once(peaks[:-1]), peaks[-1], priors)

@@ -74,7 +74,9 @@ class GlitchFitter:
             if own.any():
                 functions, variances = self._functions(row, fit, own)
                 functions = functions.astype(residual.overwhitened.dtype)
-                gram, projections, variances = residual.detector(row).equations(functions, variances)
+                gram, projections, variances = residual.detector(row).equations(
+                    functions, variances
+                )
                 without = variances * (np.arange(len(variances)) < len(fit))
                 gain += gaussian.ln_evidence(gram, projections, variances)
                 gain -= gaussian.ln_evidence(gram, projections, without)

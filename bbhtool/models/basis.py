@@ -22,18 +22,10 @@ from bbhtool.models.state import EMPTY, WAVE, States
 from bbhtool.models.wavelets import CHIRP, FREQUENCY, HALO, TIME, VARIANCE, WIDTH
 from bbhtool.series import Array
 
-import os
-
-_E = lambda k, d: float(os.environ.get(k, d))
-HALO_WIDENING = _E("HW", 1.7)
-TYPICAL_HALO, HALO_SCATTER = (
-    _E("HV", 1.0),
-    _E("HS", 0.8),
-)  # SNR² in each quadrature of the first cosine: log-normal
-FEWEST_COSINES, MOST_COSINES = 5, int(_E("HN", 24))
-HC, H0, H1 = _E("HC", 1.0), _E("H0", 3.5), _E("H1", 1.0)
-
-
+HALO_WIDENING = 1.7
+# The first cosine's SNR² in each quadrature is log-normal.
+TYPICAL_HALO, HALO_SCATTER = 1.05, 0.8
+FEWEST_COSINES, MOST_COSINES = 6, 28
 MOST_FUNCTIONS = 80  # of a chirp
 
 
@@ -90,21 +82,21 @@ def is_resolved(states: States, nodes: Nodes) -> Array:
 
 
 def halo_lengths(parameters: Array) -> Array:
-    """The number of cosines over which a halo's variance falls by e. A long track has more."""
+    """The number of cosines over which a halo's variance falls to zero. A long track has more."""
     stretch = np.abs(parameters[..., CHIRP]) * np.exp(2 * parameters[..., WIDTH])
-    return H0 + H1 * np.minimum(stretch, 40)
+    return np.minimum(FEWEST_COSINES + 2 * stretch, MOST_COSINES)
 
 
 def cosines_for(parameters: Array) -> int:
-    """How many cosines hold most of the halos of wavelets like these."""
-    return int(np.clip(1.5 * halo_lengths(parameters).max(initial=0), FEWEST_COSINES, MOST_COSINES))
+    """How many cosines hold nearly all of the halos of wavelets like these."""
+    return int(max(0.85 * halo_lengths(parameters).max(initial=0), FEWEST_COSINES - 1))
 
 
 def wavelet_variances(parameters: Array, cosines: int) -> Array:
     """The SNR² in each quadrature (..., 1 + cosines) of wavelets (..., 7) and their halos."""
     level = TYPICAL_HALO * np.exp(HALO_SCATTER * parameters[..., HALO, None])
     level *= np.minimum(np.exp(parameters[..., WIDTH, None]) / TYPICAL_WIDTH, 1.3)
-    halo = level * np.exp(-np.arange(cosines) / halo_lengths(parameters)[..., None])
+    halo = level * np.maximum(1 - np.arange(cosines) / halo_lengths(parameters)[..., None], 0)
     return np.concatenate([np.exp(parameters[..., VARIANCE, None]), halo], axis=-1)
 
 
@@ -125,7 +117,7 @@ def wavelet_functions(
     halo = wavelets.envelope(parameters, offset, HALO_WIDENING) * kept
     # The cosines are densest where the track has run far, since that is where it is least sure.
     steps = np.gradient(frequencies) / frequencies
-    cells = 1 + HC * np.exp(single[..., WIDTH]) * frequencies * np.abs(lag).clip(
+    cells = 1 + np.exp(single[..., WIDTH]) * frequencies * np.abs(lag).clip(
         max=nodes.latest - nodes.earliest
     ).astype(np.float32)
     density = halo * np.sqrt(weights * steps) * cells

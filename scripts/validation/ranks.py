@@ -78,7 +78,7 @@ def draw_truth(segment, prior, method, rng):
         (smooth / smooth.max()).astype(np.float32),
         GRID.start,
     )
-    own = basis.basis_of(state, nodes, prior.source(hypothesis), 2 * basis.MOST_COSINES, 1e-3)
+    own = basis.basis_of(state, nodes, prior.source(hypothesis), basis.MOST_COSINES, 1e-3)
     amplitudes, in_wave = complex_normal(rng, len(own.columns)), own.polarizations[0].any(axis=0)
     factor = phasor(2 * np.pi * np.outer(own.delays[0], frequencies)) * np.sqrt(data.inverse_psd)
     spectra = np.zeros((2, *segment.psd.shape), complex)

@@ -200,7 +200,14 @@ def fit_chirp(
     candidate = Candidate(
         Hypothesis.CHIRP, -np.inf, glitches, seen, sources, chirps, mode=earlier and earlier.mode
     )
-    mode = mode_in(setting, data, ln_fixed, candidate, None, PILOT // 2 if setting.glitch.any_near(glitches) else PILOT)
+    mode = mode_in(
+        setting,
+        data,
+        ln_fixed,
+        candidate,
+        None,
+        PILOT // 2 if setting.glitch.any_near(glitches) else PILOT,
+    )
     return _summarised(setting, candidate, mode)
 
 

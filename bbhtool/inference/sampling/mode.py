@@ -218,8 +218,7 @@ class Mode:
 
     def _run_chains(self, effort: float) -> None:
         density, rng = self.density, self.rng
-        rows = resample(tempered(self.ln_weights, FEWEST_PARENTS / 2), CHAINS, rng)
-        states, ln_posteriors = self.states[rows], self.ln_posteriors[rows]
+        states, ln_posteriors = self._starts()
         moves = Moves(density.hypothesis, self.proposal, self.curvatures, rng).sweep()
         steps = int(effort * min(SWEEPS * len(moves), BUDGET / (CHAINS * self._cost(states))))
         sweeps = max(steps // len(moves), FEWEST_SWEEPS)
@@ -244,6 +243,18 @@ class Mode:
         features = self._features().reshape(sweeps - burn_in, CHAINS, -1)
         self.effective_samples = estimators.independent_samples(features)
         self._bridge(int(np.clip(steps * CHAINS // 8, 48, ROUND)))
+
+    def _starts(self) -> tuple[States, Array]:
+        """The chains' first states, and their ln posterior."""
+        states, ln_posteriors, ln_weights = self.states, self.ln_posteriors, self.ln_weights
+        if self.proposal.wavelets.expected >= MOST_ANCHORS:
+            # Draws of so many wavelets all fit badly, and a chain spreads faster than it climbs.
+            near = replace(self.proposal, wavelets=self.proposal.wavelets.narrowed())
+            drawn = near.draw(3 * CHAINS, self.rng)
+            states = States.join([states, drawn])
+            ln_weights = ln_posteriors = np.append(ln_posteriors, self.density.ln_posterior(drawn))
+        rows = resample(tempered(ln_weights, FEWEST_PARENTS / 2), CHAINS, self.rng)
+        return states[rows], ln_posteriors[rows]
 
     def _bridge(self, count: int) -> None:
         """Half of the chains shape the proposal, so that the other half are independent of it."""

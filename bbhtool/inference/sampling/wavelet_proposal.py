@@ -90,6 +90,11 @@ class WaveletProposal:
         """The number of anchors that are more often present than not."""
         return int((self.presence > 0.5).sum())
 
+    def narrowed(self) -> "WaveletProposal":
+        """One that keeps close to the fit."""
+        anchors = replace(self.anchors, factors=3 * self.anchors.factors)
+        return replace(self, anchors=anchors, presence=np.where(self.presence > 0.5, 0.999, 0.01))
+
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """Wavelets (count, slot, 7) and their owners, and which of these sets are valid."""
         size = len(self.owners)

@@ -29,13 +29,9 @@ from bbhtool.models.nodes import Nodes
 from bbhtool.series import Array
 from bbhtool.units import SOLAR_MASS
 
-import os
-
-_E = lambda k, d: float(os.environ.get(k, d))
-TM, BM = _E("TM", 0.15), _E("BM", 1.0)
 BUMPS, BUMP_WIDTH = np.array([0.72, 1.0, 1.3], np.float32), 0.16  # over the ringdown frequency
 MOST_LIFT = 6.0  # of a bump, against the template's fall past the ringdown
-TERM_MODULATION = _E("T0", 0.04)  # what a term other than the first adds to its modulation's level
+TERM_MODULATION = 0.04  # what a term other than the first adds to its modulation's level
 MOST_DEGREE = 4
 FASTEST = 0.52  # v/c, at which the post-Newtonian sizes are held
 MERGED = 1.2  # over the ringdown frequency: above this a track stays at the peak's time
@@ -128,7 +124,7 @@ class Harmonics:
         chirps = self.chirps
         # The model is the rougher, the more the orbit is tilted or eccentric.
         tilt = self.tangent[np.arange(len(chirps)), (self.x < 0.3).sum(axis=-1).clip(1) - 1]
-        level = population.modulation_level(chirps) + TM * tilt**2 * np.minimum(tilt, 1)
+        level = population.modulation_level(chirps) + 0.15 * tilt**2 * np.minimum(tilt, 1)
         level += 0.3 * population.eccentricity(chirps) ** 2
         return level[:, None] + TERM_MODULATION * (np.arange(count) > 0)
 
@@ -137,7 +133,7 @@ class Harmonics:
         past = (self.x[:, None] - BUMPS[:, None]) / np.float32(BUMP_WIDTH)
         # Spin in the plane changes the remnant, and with it the ringdown.
         across = population.in_plane_spin(self.chirps) / (1 + np.exp(self.chirps[:, RATIO])) ** 2
-        size = np.sqrt(population.modulation_level(self.chirps) + BM * across**3).astype(np.float32)
+        size = np.sqrt(population.modulation_level(self.chirps) + across**3).astype(np.float32)
         lift = size[:, None] / np.sqrt(self.fall.clip(max=1) ** 2 + MOST_LIFT**-2)
         return np.exp(past * past / -2) * lift[:, None]
 
