@@ -52,8 +52,9 @@ class Network:
         """F+ and Fx, with shape (..., detector, 2)."""
         ra, dec, psi = np.broadcast_arrays(ra, dec, psi)
         longitude = ra - self.sidereal_time
-        west = np.stack([np.sin(longitude), -np.cos(longitude), np.zeros_like(longitude)], axis=-1)
-        north = np.cross(west, self._toward(ra, dec))
+        cos, sin, height = np.cos(longitude), np.sin(longitude), np.sin(dec)
+        west = np.stack([sin, -cos, np.zeros_like(longitude)], axis=-1)
+        north = np.stack([-height * cos, -height * sin, np.cos(dec)], axis=-1)
         cos, sin = np.cos(psi)[..., None], np.sin(psi)[..., None]
         x, y = cos * west + sin * north, cos * north - sin * west
 

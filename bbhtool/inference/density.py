@@ -76,7 +76,9 @@ class Density:
         if whole:
             lengths = basis.halo_lengths(packed.wavelets[packed.owners == WAVE])
             cosines, faintest = max(cosines, int(lengths.max(initial=0))), FAINTEST_DRAWN
-        return basis.basis_of(packed, self.heterodyne.nodes, sources, cosines, faintest, higher_modes)
+        return basis.basis_of(
+            packed, self.heterodyne.nodes, sources, cosines, faintest, higher_modes
+        )
 
     def waves(self, states: States, draws: int, rng: np.random.Generator) -> Waves:
         """Each state's mean wave, and `draws` draws of its amplitudes."""

@@ -119,7 +119,7 @@ def _runners_up(setting: Setting, candidate: Candidate) -> list[Anchors]:
     times = times if peak is None else np.append(times, peak)
     found = {}
     if candidate.hypothesis.has_wavelets:
-        response = sources.response_to(sources.best(candidate.part))
+        response = sources.response_to(sources.best(candidate.part), candidate.part)
         coherent = residual.coherent_sum(response.gains, response.delays)
         span = times.min() - 6 * scale, times.max() + 6 * scale
         found[WAVE] = runners_up(coherent, setting.prior.burst(peak), candidate.wavelets, span)

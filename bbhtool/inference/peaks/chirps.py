@@ -21,7 +21,7 @@ from bbhtool.inference.peaks.candidates import (
     mode_in,
 )
 from bbhtool.inference.peaks.chirp_starts import ChirpStart
-from bbhtool.inference.peaks.climb import ALIGNED, climb, templates
+from bbhtool.inference.peaks.climb import ALIGNED, SCANNED, climb, templates
 from bbhtool.inference.sampling.mode import PILOT, Mode
 from bbhtool.inference.sampling.proposal import KERNELS
 from bbhtool.inference.setting import Setting
@@ -177,7 +177,9 @@ def fit_chirp(
     window = Window.around(prior, start, wavelets.NONE, 0.0, lead=0.5)
     heterodyne = Heterodyne(data, setting.glitch.floors, window, 0.0)
     coherent = heterodyne.data.coherent_sum(response.gains, response.delays)
-    peaks, heights = climb(coherent, heterodyne.nodes, prior.chirp, start)
+    # Among glitches there are many more fits to make, and the banks have been closer.
+    quick = earlier or setting.glitch.any_near(glitches)
+    peaks, heights = climb(coherent, heterodyne.nodes, prior.chirp, start, SCANNED // (4 if quick else 1))
     best = peaks[heights.argmax()]
 
     waveform = templates(best[None], heterodyne.nodes)

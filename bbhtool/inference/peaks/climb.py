@@ -16,7 +16,7 @@ from bbhtool.models.chirp.template import CHIRP_MASS, RATIO, SPIN, TIME
 from bbhtool.models.nodes import Nodes, cosines_of
 from bbhtool.series import Array
 
-SCANNED, STARTS = 300, 20
+SCANNED, STARTS = 270, 16
 SCATTER = 1.5  # radians of rms phase, by which the scan changes the chirp mass
 # How far one step, or one kernel of the proposal, may reach where the data says nothing. The
 # ridge is straight over this much. The last is in the region's time scales.
@@ -25,7 +25,7 @@ NUDGE = 1e-5
 # A long chirp is followed back from its merger, over these seconds in turn. Its whole track has
 # many lesser peaks, on which only a part is in phase.
 STAGES = (0.7, 1.4, 2.8)
-STEPS = 5
+STEPS = 4
 ALONG_RIDGE = [CHIRP_MASS, SPIN, TIME]
 ALIGNED = -4.0  # a tilt at which nothing precesses
 COSINES = 5  # of the modulations that the metric allows for
@@ -133,19 +133,21 @@ def metric_at(
 
 
 def climb(
-    coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, start: Array
+    coherent: CoherentSum, nodes: Nodes, prior: ChirpPrior, start: Array, scanned: int = SCANNED
 ) -> tuple[Array, Array]:
     """Peaks (peak, 9) of the posterior of an aligned template, and their ln density.
 
-    They are then given the typical tilt, at the same phase.
+    They are then given the typical tilt, at the same phase. `scanned` templates are tried as starts.
     """
     metric = metric_at(coherent, nodes, start, prior.region.time_scale)
     aligned = np.append(start[:TILT], [ALIGNED, 0, 0, 0, 0])[None]
     points, heights = in_phase(metric, prior, aligned, start, 0, ALONG_RIDGE)[0], np.zeros(1)
-    for taper in _tapers(nodes, start, prior.region.stretch):
+    tapers = _tapers(nodes, start, prior.region.stretch)
+    for taper in tapers:
         leaders = points[np.argsort(-heights)[:LEADERS]]
         metric = metric_at(coherent, nodes, leaders[0], prior.region.time_scale, taper)
-        points = np.vstack([leaders, _scan(coherent, nodes, metric, prior, taper)])
+        count = scanned if taper is tapers[-1] else min(scanned, SCANNED // 3)
+        points = np.vstack([leaders, _scan(coherent, nodes, metric, prior, taper, count)])
         points, heights, squared_snrs = _ascend(coherent, nodes, metric, prior, points, taper)
     aligned, points = points, points * (np.arange(COLUMNS) != TILT)
     points = in_phase(metric, prior, points, aligned, 0, ALONG_RIDGE)[0]
@@ -248,15 +250,15 @@ def in_phase(
 
 
 def _scan(
-    coherent: CoherentSum, nodes: Nodes, metric: Metric, prior: ChirpPrior, taper: Array | float
+    coherent: CoherentSum, nodes: Nodes, metric: Metric, prior: ChirpPrior, taper: Array | float, count: int
 ) -> Array:
     """Starts of every mass ratio and spin, whose phase is like that of the metric's reference.
 
     The reference may lie on a lesser peak, which follows only a part of the track. So the masses
     and times are scattered, and the data chooses among them.
     """
-    start, fractions = metric.reference, np.outer(np.arange(SCANNED) + 0.5, IRRATIONALS) % 1
-    points = np.tile(start, (SCANNED, 1))
+    start, fractions = metric.reference, np.outer(np.arange(count) + 0.5, IRRATIONALS) % 1
+    points = np.tile(start, (count, 1))
     points[:, RATIO] = np.log(template.LOWEST_RATIO) * fractions[:, 0] ** 1.5
     points[:, SPIN] = 0.95 * (2 * fractions[:, 1] - 1)
     # A light binary's phase fixes its chirp mass, and a heavy one's its ringdown.

@@ -62,7 +62,7 @@ def evaluate(parameters: Array, frequencies: Array, precision: type = float) -> 
     count, powers = len(PHASE_POWERS), np.append(PHASE_POWERS, [-5, 3])
     extra = np.stack([3 / 128 / eta, 2 * parameters[..., TIME] / mass], axis=-1)
     factors = np.concatenate([phase_weights[..., :count], extra], axis=-1)
-    factors *= (np.pi * mass[..., None]) ** (powers / 3)
+    factors *= np.exp(np.log(np.pi * mass[..., None]) * (powers / 3))
     phase = (factors @ np.cbrt(frequencies) ** powers[:, None]).astype(precision, copy=False)
     factors = sizes[..., : len(AMPLITUDE_POWERS)] * ringdown[..., None] ** -AMPLITUDE_POWERS
     constant = 7 / 6 * np.log(ringdown) - sizes.sum(axis=-1)
@@ -93,6 +93,8 @@ def arrival(parameters: Array, frequencies: Array) -> Array:
 def polynomials(parameters: Array) -> Array:
     """The products (..., term) of powers of the mass ratio and the spin that the fit uses."""
     ratio = 3.1 * (np.sqrt(4 * symmetric_ratio(parameters)) - 0.675)  # within ±1
-    first = ratio[..., None] ** np.arange(RATIO_DEGREE + 1)
-    second = parameters[..., SPIN, None] ** np.arange(SPIN_DEGREE + 1)
+    first, second = (
+        np.vander(values.ravel(), degree + 1, increasing=True).reshape(*values.shape, -1)
+        for values, degree in ((ratio, RATIO_DEGREE), (parameters[..., SPIN], SPIN_DEGREE))
+    )
     return (first[..., :, None] * second[..., None, :]).reshape(*ratio.shape, -1)
