@@ -15,17 +15,16 @@ from bbhtool import gaussian
 from bbhtool.inference.heterodyne import Heterodyne
 from bbhtool.models import basis
 from bbhtool.models.basis import Basis
-from bbhtool.models.chirp import population
+from bbhtool.models.chirp import population, template
 from bbhtool.models.prior import Prior
 from bbhtool.models.state import WAVE, Hypothesis, States
 from bbhtool.probability import complex_normal
 from bbhtool.series import Array
 
-VALUES_AT_ONCE = 400_000  # of basis functions, which should fit in the processor's cache
+VALUES_AT_ONCE = 320_000  # of basis functions, which should fit in the processor's cache
 # A function with this variance, in SNR², changes ln L by about as much. In the draws it counts
 # for more, since many such add up.
 FAINTEST, FAINTEST_DRAWN = 0.1, 0.01
-CHIRP_FUNCTIONS = 20  # typically
 
 
 @dataclass(frozen=True)
@@ -110,21 +109,26 @@ class Density:
 
     def functions(self, states: States) -> Array:
         """About how many basis functions each state has."""
-        return CHIRP_FUNCTIONS * states.has_chirp + (1 + self.cosines) * states.counts
+        count = (1.0 + self.cosines) * states.counts
+        if states.has_chirp:
+            chirps = states.chirps
+            ratio, eccentricity = np.exp(chirps[:, template.RATIO]), population.eccentricity(chirps)
+            structure = 2 * np.sqrt(population.modulation_level(chirps)) + 2 * eccentricity
+            structure += population.in_plane_spin(chirps) / (0.5 + 3 * ratio)
+            count += np.minimum(8 + 4 * np.sqrt(population.variance(chirps)) * structure, basis.MOST_FUNCTIONS)
+        return count
 
     def _batches(self, states: States) -> Iterator[Array]:
         """Rows of states of a like size, since each batch is padded to its largest."""
-        sizes = self.functions(states)
-        if states.has_chirp:
-            chirps = states.chirps
-            roughness = np.maximum(chirps[:, population.TILT], chirps[:, population.MODULATION])
-            sizes = sizes + roughness.clip(-2, 3) + 10 * (population.eccentricity(chirps) > 0)
-        order = np.argsort(sizes, kind="stable")
-        values = np.cumsum(sizes[order]) * len(self.heterodyne.nodes.frequencies)
-        if len(order):
-            parts = int(np.ceil(values[-1] / VALUES_AT_ONCE))
-            cuts = np.searchsorted(values, np.arange(1, parts) * values[-1] / max(parts, 1))
-            yield from (rows for rows in np.split(order, cuts) if len(rows))
+        sizes, nodes = self.functions(states), len(self.heterodyne.nodes.frequencies)
+        order = np.argsort(-sizes, kind="stable")
+        while len(order):
+            values = max(sizes[order[0]], 24) * nodes
+            alike = np.count_nonzero(sizes[order] >= sizes[order[0]] / 1.7)
+            count = int(np.clip(alike, VALUES_AT_ONCE / 5 / values, VALUES_AT_ONCE / values)) + 1
+            count = len(order) if len(order) < 1.3 * count else count
+            yield order[:count]
+            order = order[count:]
 
     def _equations(self, own: Basis) -> tuple[Array, Array]:
         """G (state, column, column) and b (state, column)."""

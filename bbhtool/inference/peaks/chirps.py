@@ -179,7 +179,9 @@ def fit_chirp(
     coherent = heterodyne.data.coherent_sum(response.gains, response.delays)
     # Among glitches there are many more fits to make, and the banks have been closer.
     quick = earlier or setting.glitch.any_near(glitches)
-    peaks, heights = climb(coherent, heterodyne.nodes, prior.chirp, start, SCANNED // (4 if quick else 1))
+    peaks, heights = climb(
+        coherent, heterodyne.nodes, prior.chirp, start, SCANNED // (4 if quick else 1)
+    )
     best = peaks[heights.argmax()]
 
     waveform = templates(best[None], heterodyne.nodes)

@@ -250,7 +250,12 @@ def in_phase(
 
 
 def _scan(
-    coherent: CoherentSum, nodes: Nodes, metric: Metric, prior: ChirpPrior, taper: Array | float, count: int
+    coherent: CoherentSum,
+    nodes: Nodes,
+    metric: Metric,
+    prior: ChirpPrior,
+    taper: Array | float,
+    count: int,
 ) -> Array:
     """Starts of every mass ratio and spin, whose phase is like that of the metric's reference.
 
