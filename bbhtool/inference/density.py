@@ -115,7 +115,9 @@ class Density:
             ratio, eccentricity = np.exp(chirps[:, template.RATIO]), population.eccentricity(chirps)
             structure = 2 * np.sqrt(population.modulation_level(chirps)) + 2 * eccentricity
             structure += population.in_plane_spin(chirps) / (0.5 + 3 * ratio)
-            count += np.minimum(8 + 4 * np.sqrt(population.variance(chirps)) * structure, basis.MOST_FUNCTIONS)
+            count += np.minimum(
+                8 + 4 * np.sqrt(population.variance(chirps)) * structure, basis.MOST_FUNCTIONS
+            )
         return count
 
     def _batches(self, states: States) -> Iterator[Array]:
