@@ -1,8 +1,11 @@
 """Binaries from LAL on the grid of `segments`."""
 
+from dataclasses import replace
+
 import lal
 import lalsimulation
 import numpy as np
+from scipy.interpolate import CubicSpline
 from segments import GRID
 
 
@@ -17,11 +20,13 @@ def phenom_d(mass, ratio=1.0, spin=0.0):
 
 
 def precessing(mass, ratio, spins, inclination, phase):
-    """h+ and hx of IMRPhenomXPHM, with its higher harmonics."""
-    heavy = mass / (1 + ratio) * lal.MSUN_SI
-    waves = lalsimulation.SimInspiralChooseFDWaveform(
+    """h+ and hx of IMRPhenomTPHM, with its higher harmonics. No prior was tuned on it."""
+    heavy, fast = mass / (1 + ratio) * lal.MSUN_SI, replace(GRID, rate=4096.0, size=8192)
+    waves = lalsimulation.SimInspiralChooseTDWaveform(
         heavy, heavy * ratio, *spins, 1e25, inclination, phase, 0, 0, 0,
-        1 / GRID.duration, 12, GRID.rate / 2, 20, None, lalsimulation.IMRPhenomXPHM,
+        1 / fast.rate, 900 / mass, 20, None, lalsimulation.IMRPhenomTPHM,
     )  # fmt: skip
-    waves = np.array([wave.data.data[: len(GRID.frequencies)] for wave in waves])
-    return waves * np.clip((GRID.frequencies - 1500 / mass) / 5, 0, 1)
+    times = float(waves[0].epoch) + np.arange(waves[0].data.length) / fast.rate
+    series = [CubicSpline(times, wave.data.data, extrapolate=False)(fast.times) for wave in waves]
+    fade = np.sin(np.pi / 2 * np.clip((fast.times - GRID.start) / 0.3, 0, 1)) ** 2
+    return fast.to_spectrum(np.nan_to_num(series) * fade)[:, : len(GRID.frequencies)]

@@ -1,15 +1,13 @@
-"""The likelihood with glitches integrated out, the fit of wavelets, and their chains."""
+"""The likelihood with glitches integrated out, and the fit of wavelets."""
 
 import numpy as np
 import pytest
-from scipy.special import factorial, logsumexp
-from scipy.stats import kstest
+from scipy.special import logsumexp
 from segments import at_snr, holding, pulse, silent
 
 from bbhtool import gaussian
-from bbhtool.inference.burst.chains import Chains
-from bbhtool.inference.likelihood import NetworkLikelihood, Stream
-from bbhtool.inference.pursuit import Pursuit
+from bbhtool.inference.likelihood import NetworkLikelihood
+from bbhtool.inference.peaks.pursuit import Pursuit
 from bbhtool.models import cluster, wavelets
 from bbhtool.models.burst import BurstPrior
 from bbhtool.models.reconstruction import Hints
@@ -22,61 +20,48 @@ def pursuit_of(strain, snr, rng, **hints):
     quiet = silent()
     segment = holding(quiet, at_snr(strain, quiet, snr), rng)
     region = Region.of(segment, Hints(**hints))
-    return Pursuit(NetworkLikelihood.of(segment).alone(0), BurstPrior(region, region.wavelet_times))
+    return Pursuit(
+        NetworkLikelihood.of(segment).detector(0), BurstPrior(region, region.wavelet_times)
+    )
 
 
-def test_absorbing_a_glitch_equals_solving_for_both_at_once(rng):
+def test_marginalising_a_glitch_equals_solving_for_both_at_once(rng):
     quiet = silent()
     data = NetworkLikelihood.of(holding(quiet, at_snr(pulse(), quiet, 20), rng))
     basis = wavelets.spectra(cluster.draw_children(np.tile(WAVELET, (5, 1)), rng), data.frequencies)
     variances = np.array([5.0, 50, 20, 100, 3])
-    joint = gaussian.ln_evidence(*data.alone(0).equations(basis, variances))
-    given, ln_glitch = data.absorbing(0, basis[:3], variances[:3])
-    ln_wave = gaussian.ln_evidence(*given.alone(0).equations(basis[3:], variances[3:]))
+    joint = gaussian.ln_evidence(*data.detector(0).equations(basis, variances))
+    given, ln_glitch = data.marginalising(0, basis[:3], variances[:3])
+    ln_wave = gaussian.ln_evidence(*given.detector(0).equations(basis[3:], variances[3:]))
     assert joint > 20
     assert ln_glitch + ln_wave == pytest.approx(joint, abs=0.01)
 
 
 def test_cropping_keeps_the_inner_products_of_a_short_signal(rng):
-    whole = pursuit_of(pulse(), 20, rng).stream
+    whole = pursuit_of(pulse(), 20, rng).coherent
     cropped, snrs = whole.crop((-0.3, 0.2)), []
-    for stream in whole, cropped:
-        basis = wavelets.spectra(WAVELET * [0, 1, 1, 0, 1, 1], stream.frequencies)[None]
-        gram, projection, _ = stream.equations(basis, np.ones(1))
+    for coherent in whole, cropped:
+        basis = wavelets.spectra(WAVELET * [0, 1, 1, 0, 1, 1], coherent.frequencies)[None]
+        gram, projection, _ = coherent.equations(basis, np.ones(1))
         snrs.append(projection[0] / np.sqrt(gram[0, 0]))
     assert len(cropped.frequencies) < len(whole.frequencies) / 3
     assert abs(snrs[0]) > 15 and snrs[1] == pytest.approx(snrs[0], abs=0.05)
 
 
-def test_without_data_the_chains_return_the_prior(rng, monkeypatch):
-    # Any fault in a proposal's density would tilt the number of wavelets, or their shapes.
-    monkeypatch.setattr(gaussian, "ln_evidence", lambda gram, *_: np.zeros(len(gram)))
-    matched, power = np.zeros((1, 16), np.complex64), np.ones((1, 1, 16), np.float32)
-    stream = Stream(np.linspace(1, 1e4, 16), matched, power, matched[None][:0])
-    prior = BurstPrior(Region(1.0, 0.06, (-50, 50), (-50, 50), (1.0, 1e4), None), (-50, 50))
-    starts = cluster.draw_children(np.tile(WAVELET, (500, 1)), rng)
-    starts = starts[prior.allows(starts)]
-    states = Chains(stream, prior, list(starts[:, None]), rng).run(330)[0]
-    counts = np.bincount([len(state) for state in states], minlength=5)[1:]
-    # Borel's distribution, for the four slots that there are. The limits cost 4% a wavelet.
-    sizes = np.arange(1, 5)
-    expected = (0.96 / np.e) ** sizes * sizes ** (sizes - 1) / factorial(sizes)
-    assert counts / counts.sum() == pytest.approx(expected / expected.sum(), abs=0.04)
-    bends = np.concatenate(states[-len(starts) :])[:, wavelets.BEND]
-    assert kstest(bends / cluster.BEND_SCATTER, "norm").pvalue > 0.01
-
-
 def test_laplaces_evidence_agrees_with_averaging_over_the_prior(rng):
     pursuit = pursuit_of(pulse(width=0.008), 8, rng, window=(-0.02, 0.02))
-    fit, count, stream = pursuit.run(), 150_000, pursuit.stream.crop((-0.25, 0.25))
-    drawn = cluster.draw_children(np.tile(WAVELET, (count, 1)), rng)
+    fit, count, coherent = pursuit.run(), 150_000, pursuit.coherent.crop((-0.25, 0.25))
+    drawn = cluster.draw_children(np.tile(WAVELET, (count, 1)), rng)[:, : wavelets.HALO]
     drawn[:, wavelets.TIME] = rng.uniform(-0.02, 0.02, count)
     drawn[:, wavelets.FREQUENCY] = rng.uniform(*np.log(pursuit.prior.region.band), count)
     ln_likelihoods = []
     for block in np.array_split(drawn[pursuit.prior.allows(drawn)], 40):
-        basis = wavelets.spectra(block, stream.frequencies)[:, None]
-        ln_likelihoods.append(gaussian.ln_evidence(*stream.equations(basis, np.exp(block[:, -1:]))))
-    expected = logsumexp(np.concatenate(ln_likelihoods)) - np.log(count) - 1  # one has odds 1/e
+        basis = wavelets.spectra(block, coherent.frequencies)[:, None]
+        ln_likelihoods.append(
+            gaussian.ln_evidence(*coherent.equations(basis, np.exp(block[:, -1:])))
+        )
+    # A root is childless with the probability exp(−MEAN_CHILDREN).
+    expected = logsumexp(np.concatenate(ln_likelihoods)) - np.log(count) - cluster.MEAN_CHILDREN
     assert len(fit) == 1 and expected > 5
     assert fit.ln_evidence == pytest.approx(expected, abs=1)
 

@@ -1,9 +1,10 @@
-"""The sky posterior's pieces, against direct sums."""
+"""The source proposal's and the sky map's pieces, against direct sums."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from modes import assert_draws_match, source_proposal, source_quadrature
 from scipy.special import logsumexp
 from segments import GRID, at_snr, holding, pulse, silent
 
@@ -13,11 +14,10 @@ from bbhtool.detectors.geometry import Direction, Network
 from bbhtool.detectors.skymap import pixel_area
 from bbhtool.gaussian import correlate, norm
 from bbhtool.inference.likelihood import NetworkLikelihood
-from bbhtool.inference.sky.ellipses import ellipse_prior, stokes_form
+from bbhtool.inference.sky import ellipses, proposal
 from bbhtool.inference.sky.null import least_null
-from bbhtool.inference.sky.posterior import FINE, SkyPosterior, SkyPrior
-from bbhtool.inference.sky.subspace import lag_series
-from bbhtool.inference.source import SourceResponse
+from bbhtool.inference.sky.proposal import POLARIZED, PRECESSING, UNPOLARIZED
+from bbhtool.models import source
 from bbhtool.models.linear.bandpass import null_streams
 from bbhtool.models.linear.extent import Extent
 from bbhtool.models.response import Response
@@ -26,43 +26,22 @@ NAMES = ("H1", "L1", "V1")
 NETWORK = Network.at(NAMES, GRID.reference)
 
 
-def sphere(count):
-    """Fibonacci points."""
-    z = 1 - 2 * (np.arange(count) + 0.5) / count
-    turn = np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.array([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
-
-
-def test_short_lag_series_equal_the_direct_sum(rng):
-    frequencies = 20 + np.arange(4000) / 8
-    products = np.exp(-(((frequencies - 150) / 60) ** 2) - 2j * np.pi * frequencies * 0.013)
-    times, series = lag_series(products, frequencies, 0.03, 4000)
-    direct = np.exp(2j * np.pi * np.outer(times, frequencies)) @ products
-    assert np.abs(series - direct).max() < 1e-3 * np.abs(direct).max()
-
-
 @pytest.mark.parametrize("snr", [3, 20, 100])
 @pytest.mark.parametrize("weaker", [1.0, 0.1])
 def test_the_integral_over_ellipses_agrees_with_a_dense_sum(snr, weaker, rng):
-    prior = ellipse_prior(0.5)
+    prior = source.SourcePrior(NETWORK, None, np.ones(3) / 3, 0.5)
     seen = np.linalg.qr(rng.standard_normal((3, 2)))[0] * [1, weaker]
     signal = seen @ np.array([0.8, 0.2 + 0.55j])
     heard = seen.T @ (snr * signal / np.linalg.norm(signal) + rng.standard_normal(3))
-    n, q = stokes_form(*seen.T[:, None]), stokes_form(*heard[:, None, None]) / 2
-    points = sphere(400_000)
-    gains = seen @ np.array(
-        [np.sqrt((1 + points[0]) / 2), (points[1] + 1j * points[2]) / np.sqrt(2 + 2 * points[0])]
-    )
-    power = (np.abs(gains) ** 2).sum(axis=0)
-    fit = np.abs((np.linalg.pinv(seen) @ gains).conj().T @ heard) ** 2 / power / 2
-    expected = logsumexp(fit, b=prior.density(points) * power**1.5 * 4 * np.pi / points.shape[1])
-    assert logsumexp(prior.weigh(n, q, n)[1]) == pytest.approx(expected, abs=0.3)
-
-
-def test_the_ellipse_prior_is_normalised():
-    assert 4 * np.pi * ellipse_prior(0.7).density(sphere(2_000_000)).mean() == pytest.approx(
-        1, abs=0.02
-    )
+    n, q = ellipses.stokes_form(*seen.T[:, None]), ellipses.stokes_form(*heard[:, None, None]) / 2
+    index = np.arange(400_000) + 0.5
+    cosines, psi = 2 * index / len(index) - 1, index * ellipses.GOLDEN % 1 * source.PSI_RANGE
+    waves = source.ellipse(*source.axes(cosines), psi)
+    power = (np.abs(waves @ seen.T) ** 2).sum(axis=-1)
+    fit = np.abs(waves.conj() @ heard) ** 2 / power / 2
+    expected = logsumexp(fit, b=prior.inclination_density(cosines) * power**1.5 * 2 / len(index))
+    found = ellipses.quadrature(prior, n, q, n)
+    assert logsumexp(found.ln_weights + found.ln_likelihood) == pytest.approx(expected, abs=0.3)
 
 
 def test_refined_pixels_tile_the_sphere_and_find_a_gaussians_area():
@@ -83,79 +62,99 @@ def observed(waves, snr, rng):
     return holding(quiet, at_snr(strain, quiet, snr), rng)
 
 
-def test_two_waveforms_are_integrated_out_with_their_determinant(rng):
-    # A24 from its definition: build the network's basis in full, and solve.
+def proposed(snr, rng, change=lambda data: data):
+    """The likelihood of a pulse, the pulse, and an untempered proposal for its source."""
     wave = pulse(width=0.004)
-    data = NetworkLikelihood.of(observed([wave, 0.6j * wave], 15, rng))
+    data = change(NetworkLikelihood.of(observed([wave, 0.6j * wave], snr, rng)))
     element = wave[np.isin(GRID.frequencies, data.frequencies)][None] / data.unit
-    sky = SkyPrior(NETWORK, None, 0.5, 2).of_fit(data, element, SourceResponse.alone(0, 3))
-    ra, dec = np.array([1.0, 1.03, 2.0]), np.array([-0.5, -0.48, 0.3])
-    delays, expected = sky.subspace.anchor(NETWORK.delays(ra, dec)), []
-    whitened = data.matched / np.sqrt(data.power)
-    for pattern, delay in zip(NETWORK.patterns(ra, dec), delays, strict=True):
-        waves = (
-            element * np.sqrt(data.power) * np.exp(-2j * np.pi * np.outer(delay, data.frequencies))
+    prior = source.SourcePrior(NETWORK, None, np.ones(3) / 3, 0.5)
+    return data, element, source_proposal(prior, data, element, snr, NETWORK.delays(1.0, -0.5))
+
+
+def test_the_tabulated_correlations_equal_the_direct_sum(rng):
+    data, element, sources = proposed(15, rng)
+    delays = sources.response.delays + rng.uniform(-0.02, 0.02, (200, 3))
+    direct = (data.overwhitened * data.shifts(-delays)) @ element[0].conj()
+    direct *= np.sqrt(sources.norms[:, 0] / (data.inverse_psd @ np.abs(element[0]) ** 2))
+    assert np.abs(sources._at(delays)[0][..., 0] - direct).max() < 1e-3 * np.abs(direct).max()
+
+
+def test_two_waveforms_are_integrated_out_with_their_determinant(rng, monkeypatch):
+    # A24 from its definition: build the network's basis in full, and solve.
+    monkeypatch.setattr(proposal, "OVERSAMPLING", 32)  # the interpolation has its own test
+    data, element, sources = proposed(15, rng)
+    root = np.sqrt(data.inverse_psd)
+    for ra, dec in (1.0, -0.5), (1.03, -0.48), (2.0, 0.3):
+        patterns, delays = NETWORK.patterns(ra, dec), NETWORK.delays(ra, dec)
+        waves = element * root * np.exp(-2j * np.pi * np.outer(delays, data.frequencies))
+        basis = (patterns.T[:, :, None] * waves).reshape(2, -1)
+        gram, projections = (
+            correlate(basis, basis),
+            basis.conj() @ (data.overwhitened / root).ravel(),
         )
-        basis = (pattern.T[:, :, None] * waves).reshape(2, -1)
-        gram = correlate(basis, basis)
-        size = np.trace(gram).real
-        variances = np.full(2, sky.subspace.variances[0] / size)
-        ln_evidence = gaussian.ln_evidence(gram, correlate(basis, whitened.ravel()), variances)
-        expected.append(ln_evidence + 1.5 * np.log(size))
-    sky.margin = np.inf
-    assert np.diff(sky.evaluate(ra, dec)[:, 0]) == pytest.approx(np.diff(expected), abs=0.03)
+        variances = np.full(2, sources.variances[1] / np.trace(gram).real)
+        found = sources.ln_likelihood(proposal.Response(patterns, delays), UNPOLARIZED)
+        assert found == pytest.approx(gaussian.ln_evidence(gram, projections, variances), abs=0.03)
 
 
-@pytest.mark.parametrize("waveforms", [1, 2])
-def test_what_a_glitch_absorbs_follows_each_directions_delay(waveforms, rng):
-    # Against the collapsed stream, which applies the delays frequency by frequency.
-    wave = pulse(width=0.004)
-    data = NetworkLikelihood.of(observed([wave, 0.6j * wave], 15, rng))
-    band = np.isin(GRID.frequencies, data.frequencies)
-    glitch = pulse(width=0.004, time=NETWORK.delays(np.array([1.0]), np.array([-0.5]))[0, 1])
-    data = data.absorbing(1, glitch[band][None] / data.unit, np.array([100.0]))[0]
-    element = wave[band][None] / data.unit
-    sky = SkyPrior(NETWORK, None, 0.5, waveforms).of_fit(data, element, SourceResponse.alone(0, 3))
-    responses = sky.draw(6, rng)
-    expected = []
-    for row in range(6):
-        stream = data.collapse(responses[row], waveforms)
-        expected.append(gaussian.ln_evidence(*stream.equations(element, sky.subspace.variances)))
-    assert sky._solve(responses.gains, responses.delays) == pytest.approx(expected, abs=0.3)
+@pytest.mark.parametrize("part", [POLARIZED, UNPOLARIZED])
+def test_what_a_glitch_absorbs_follows_each_directions_delay(part, rng):
+    # Against the coherent sum, which applies the delays frequency by frequency.
+    def with_glitch(data):
+        glitch = pulse(width=0.004, time=NETWORK.delays(1.0, -0.5)[1]) / data.unit
+        band = np.isin(GRID.frequencies, data.frequencies)
+        return data.marginalising(1, glitch[band][None], np.array([100.0]))[0]
+
+    data, element, sources = proposed(15, rng, with_glitch)
+    for drawn in sources.draw(np.full(6, part), rng):
+        response = sources.response_to(drawn[None], part)
+        coherent = data.coherent_sum(response.gains, response.delays)
+        gram, projections, variances = coherent.equations(element, sources.variances[[part]])
+        expected = gaussian.ln_evidence(gram, projections, variances)
+        if part == POLARIZED:  # which leaves out the determinant
+            expected += np.log1p(gram[0, 0].real * variances[0])
+        assert sources.ln_likelihood(response, part) == pytest.approx(expected, abs=0.3)
 
 
 def test_two_waveforms_keep_their_likelihood_where_the_noise_curves_differ(rng):
     # Against ln L = (d | h) − (h | h) / 2, summed detector by detector.
-    wave = pulse(width=0.004)
-    data = NetworkLikelihood.of(observed([wave, 0.6j * wave], 15, rng))
-    data = replace(data, power=data.power * (data.frequencies / 100) ** np.c_[[-2, 0, 2]])
-    element = wave[np.isin(GRID.frequencies, data.frequencies)][None] / data.unit
-    start = SourceResponse.alone(0, 3)
-    start = replace(start, gains=start.gains + np.array([[0, 1j], [0, 0], [0, 0]]))
-    response = SkyPrior(NETWORK, None, 0.5, 2).of_fit(data, element, start).best()
+    def tilted(data):
+        tilts = (data.frequencies / 100) ** np.c_[[-2, 0, 2]]
+        return replace(data, inverse_psd=data.inverse_psd * tilts)
+
+    data, element, sources = proposed(15, rng, tilted)
+    response = sources.response_to(sources.best(UNPOLARIZED), UNPOLARIZED)
     waveforms = element * np.array([np.ones(element.size), 1j * data.frequencies / 100])
     signal = response.gains @ waveforms * data.shifts(response.delays)
-    stream = data.collapse(response, 2)
-    expected = np.vdot(signal, data.matched - data.weigh(signal) / 2).real
-    assert np.vdot(waveforms, stream.matched - stream.weigh(waveforms) / 2).real == pytest.approx(
-        expected, rel=1e-4
-    )
+    coherent = data.coherent_sum(response.gains, response.delays)
+    expected = np.vdot(signal, data.overwhitened - data.overwhiten(signal) / 2).real
+    found = np.vdot(waveforms, coherent.overwhitened - coherent.overwhiten(waveforms) / 2).real
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("part", [POLARIZED, UNPOLARIZED, PRECESSING])
+def test_each_part_of_the_proposal_is_normalised_and_matches_its_draws(part, rng):
+    # The reference is a quadrature of the density over the sky and the ellipse.
+    sources, (points, volumes) = proposed(6, rng)[2].refined(), source_quadrature(17)
+    masses = np.exp(sources.ln_densities(points)[:, part]) * volumes
+    assert masses.sum() == pytest.approx(1, abs=0.05)
+    assert_draws_match(sources.draw(np.full(3000, part), rng), points, masses)
 
 
 def test_the_fringes_of_a_narrow_band_are_resolved(rng):
     # Against the same density on all pixels of level 7, which are finer than the fringes.
     quiet, network = silent(NAMES[:2]), Network.at(NAMES[:2], GRID.reference)
     wave = np.exp(-(((GRID.frequencies - 330) / 25) ** 2)) + 0j
-    gains = network.patterns(1.0, -0.5) @ [1, 0.7j]
-    signal = gains[:, None] * wave * GRID.delay(network.delays(1.0, -0.5))
+    gains, delays = network.patterns(1.0, -0.5) @ [1, 0.7j], network.delays(1.0, -0.5)
+    signal = gains[:, None] * wave * GRID.delay(delays)
     data = NetworkLikelihood.of(holding(quiet, at_snr(signal, quiet, 20), rng))
-    element = (signal[0] / gains[0])[np.isin(GRID.frequencies, data.frequencies)][None]
-    element /= np.sqrt(np.abs(element) ** 2 @ data.power[0])
-    prior = SkyPrior(network, None, 0.5)
-    start = prior.of_fit(data, 14 * element, SourceResponse.alone(0, 2)).best()
-    sky = SkyPosterior(prior, data, element, np.array([200.0]), 0, start, FINE)
-    dense = sky.evaluate(*sky_grid.whole_sky(7))[:, 0]
-    assert sky.ln_gain == pytest.approx(logsumexp(dense) - np.log(len(dense)), abs=0.1)
+    element = wave[np.isin(GRID.frequencies, data.frequencies)][None]
+    prior = source.SourcePrior(network, None, np.ones(2) / 2, 0.5)
+    sources = source_proposal(prior, data, element, 20, delays).refined()
+    blocks = np.array_split(np.array(sky_grid.whole_sky(7)), 100, axis=-1)
+    dense = np.concatenate([sources._evaluate(*block)[:, POLARIZED] for block in blocks])
+    expected = logsumexp(dense) - np.log(len(dense))
+    assert sources.ln_evidences[POLARIZED] == pytest.approx(expected, abs=0.1)
 
 
 def test_the_most_likely_direction_leaves_the_least_null_energy():

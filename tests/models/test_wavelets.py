@@ -36,7 +36,8 @@ def test_derivatives_agree_with_finite_differences(column, step):
 def test_the_prior_sums_over_every_tree(kind, ways, rng):
     # Enumerate each wavelet's parent (or none, for a root), and keep the choices with no loop.
     prior, count = kind(WIDE, WIDE.limits), 4
-    drawn = np.clip(cluster.draw_children(np.tile(WAVELET, (count, 1)), rng), *prior.limits)
+    drawn = cluster.draw_children(np.tile(WAVELET, (count, 1)), rng)
+    drawn[:, : wavelets.HALO] = np.clip(drawn[:, : wavelets.HALO], *prior.limits)
     links, roots, terms = cluster.links(drawn), prior.roots(drawn), []
     for parents in product(range(count + 1), repeat=count):
         ends = chain = np.array([*parents, count])
@@ -47,5 +48,5 @@ def test_the_prior_sums_over_every_tree(kind, ways, rng):
                 np.prod([roots[c] if p == count else links[c, p] for c, p in enumerate(parents)])
             )
     assert len(terms) == ways
-    expected = np.log(np.sum(terms)) - count + cluster.ln_own(drawn).sum()
+    expected = np.log(np.sum(terms)) - count * cluster.MEAN_CHILDREN + cluster.ln_own(drawn).sum()
     assert prior.ln_density(drawn, np.ones(count, bool)) == pytest.approx(expected, abs=1e-4)

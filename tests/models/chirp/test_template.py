@@ -4,9 +4,10 @@ import lal
 import numpy as np
 import pytest
 from binaries import phenom_d
+from scipy import stats
 from segments import GRID, silent
 
-from bbhtool.models.chirp import template, structure
+from bbhtool.models.chirp import template
 from bbhtool.models.chirp.population import ChirpPrior
 from bbhtool.models.region import Region
 
@@ -38,9 +39,12 @@ def test_it_matches_a_model_that_it_was_not_fitted_to(mass, ratio, spin):
     assert best / np.linalg.norm(ours) / np.linalg.norm(theirs) > 0.985
 
 
-def test_the_priors_are_normalised(rng):
+def test_the_prior_is_normalised(rng):
     prior = ChirpPrior(Region(1.0, 0.06, None, (-6.5, 1.5), (20.0, 1024.0), None))
-    low, high = np.array([[-1.5, -3.1, -1, -1.2], [6.5, 0.1, 1, 1.2]])
+    low, high = np.array([[-1.5, -3.5, -1, -1.2], [6.5, 0.1, 1, 1.2]])
     density = np.exp(prior.ln_density(rng.uniform(low, high, (400_000, 4))))
     assert density.mean() * np.prod(high - low) == pytest.approx(1, abs=0.03)
-    assert structure.mean_weights().sum() == pytest.approx(1, abs=0.01)
+    # The other five parameters are standard normal numbers.
+    chirps = prior.draw(10, rng)
+    others = prior.ln_density(chirps) - prior.ln_density(chirps[:, :4])
+    assert others == pytest.approx(stats.norm.logpdf(chirps[:, 4:]).sum(axis=-1))
