@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from scipy import fft
 
 from bbhtool.arrays import find_runs
+from bbhtool.data.holes import describe_quiet, quiet_spans
 from bbhtool.data.layout import plan_layout
 from bbhtool.data.passband import with_holes
-from bbhtool.data.psd import estimate_psd
-from bbhtool.data.sampling import resample
+from bbhtool.data.psd import PsdEstimate, estimate_psd
+from bbhtool.data.sampling import resample, without
 from bbhtool.data.screening import UnusableDetector, usable_band
 from bbhtool.data.segment import Grid
 from bbhtool.data.whitening import Whitener
@@ -60,18 +61,32 @@ def whiten_block(strain: Strain, block: Interval, band: Interval = BAND) -> Whit
     seconds = fft.next_fast_len(int(max(last - first, 0) + MARGIN), real=True)
     grid = Grid(first, 0.0, RATE, int(seconds * RATE))
     values, usable = resample(strain, grid, (0, last - first), EDGE, SHORTEST_STRETCH)
-    lengths = [int(length * RATE) for length in PERIODOGRAMS]
-    measured = estimate_psd(values, RATE, find_runs(usable), lengths)
-    if measured is None:
-        raise UnusableDetector(
-            f"{strain.detector} has {usable.sum() / RATE:.3g} s of usable data, too little to "
-            "estimate its noise: that needs about 8 s without gaps."
-        )
+    measured = _measure(strain.detector, values, usable)
     band = band[0], min(band[1], strain.rate / 2)
     passed, warnings = usable_band(strain, None, measured, plan_layout(strain.rate, band), band)
     band, curve = passed.band, with_holes(measured.curve, passed.holes)
     sigmas = Whitener(grid, curve, band)(values, usable)
+    if quiet := quiet_spans(sigmas, usable, grid, band):
+        # Neighbouring blocks read the same margins, and only one of them is to warn.
+        if own := [span for span in quiet if block[0] <= first + sum(span) / 2 < block[1]]:
+            warnings.append(describe_quiet(strain.detector, own, first))
+        usable = without(usable, grid.times, quiet)
+        for start, end in find_runs(usable):
+            usable[start:end] = end - start >= SHORTEST_STRETCH * RATE
+        curve = with_holes(_measure(strain.detector, values, usable).curve, passed.holes)
+        sigmas = Whitener(grid, curve, band)(values, usable)
     size = int((last - first) * RATE)
     return WhitenedBlock(
         strain.detector, first, sigmas[:size], usable[:size], curve, band, warnings
     )
+
+
+def _measure(detector: str, values: Array, usable: Array) -> PsdEstimate:
+    lengths = [int(length * RATE) for length in PERIODOGRAMS]
+    measured = estimate_psd(values, RATE, find_runs(usable), lengths)
+    if measured is None:
+        raise UnusableDetector(
+            f"{detector} has {usable.sum() / RATE:.3g} s of usable data, too little to "
+            "estimate its noise: that needs about 8 s without gaps."
+        )
+    return measured

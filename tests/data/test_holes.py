@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, special
 
+from bbhtool.arrays import find_runs
 from bbhtool.data.conditioning import condition
 from bbhtool.data.holes import describe_hidden
 from bbhtool.data.named import named_curve
@@ -13,6 +14,8 @@ from bbhtool.injection.binary import Binary
 from bbhtool.injection.noise import simulate_noise
 from bbhtool.injection.signal import inject
 from bbhtool.io.strain import read_strain
+from bbhtool.triggers import bank
+from bbhtool.triggers.conditioning import whiten_block
 
 RATE, TIME = 4096, 1e9 + 12
 TIMES = np.arange(20 * RATE) / RATE - 12
@@ -84,6 +87,18 @@ def test_an_inpainted_hole_is_named_and_left_out(noise, hole):
     (warning,) = data.warnings
     assert "inpainting" in warning and f"{TIME + start:.2f}"[:-1] in warning
     assert data.gates == () and np.abs(sigmas(data, -2, 1)).max() < 5
+
+
+def test_the_search_leaves_out_an_inpainted_hole_and_one_block_names_it(noise):
+    strain = inpainted(noise, -1.15, -0.85)
+    block, neighbour = (whiten_block(strain, span) for span in ((1e9, TIME), (TIME, 1e9 + 20)))
+    for own in block, neighbour:
+        start, end = own.start - TIME + find_runs(own.usable).ravel()[1:-1] / bank.RATE
+        assert -1.27 < start < -1.15 and -0.85 < end < -0.73
+        assert np.abs(own.sigmas).max() < 5
+    (warning,) = block.warnings
+    assert "inpainting" in warning and f"{TIME + start:.3f}" in warning
+    assert neighbour.warnings == whiten_block(noise, (1e9, TIME)).warnings == []
 
 
 def test_the_share_of_a_wave_in_a_hole_is_given(noise):
