@@ -16,7 +16,7 @@ from bbhtool.consistency.background import SPACING, ModelBackground, run_trials
 from bbhtool.consistency.on_source import USUAL_APPROXIMANTS, OnSource, examine, span_for
 from bbhtool.consistency.samples import PosteriorSamples
 from bbhtool.data.event import EventData
-from bbhtool.data.layout import GROUND_BAND, hull
+from bbhtool.data.layout import hull
 from bbhtool.data.network import as_network
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.detectors.geometry import Network
@@ -68,8 +68,9 @@ def _whiten(strain: EventStrain, samples: PosteriorSamples, settings: MatchSetti
     if "geocent_time" in samples.columns:
         strain.time = float(np.median(samples.columns["geocent_time"]))
     reach = min(settings.trials * SPACING[0] + 8, MOST_NOISE)
-    cover = hull((-reach, reach), span_for(samples, (settings.band or GROUND_BAND)[0]))
     fallback = {} if settings.estimate_psd else samples.curves
+    lowest = settings.band[0] if settings.band else strain.lowest(fallback)
+    cover = hull((-reach, reach), span_for(samples, lowest))
     # A gate beside the event could hide an echo.
     data = strain.whiten(None, settings.band, cover, fallback=fallback, gate=False)
     if not data.layout.ground:

@@ -9,6 +9,7 @@ import pytest
 from paths import ROOT, SAMPLES
 
 import bbhtool
+from bbhtool.analyses.match import model as model_analysis
 
 STRAIN = [SAMPLES / f"{name}-simulated.hdf5" for name in ("H1", "L1")]
 TIME = 1126259462.42
@@ -73,6 +74,25 @@ def test_a_shifted_convention_is_pointed_out(tmp_path):
     report = bbhtool.match(STRAIN, TIME, samples=samples, trials=1, jobs=1).report
     (warning,) = (line for line in report["warnings"] if "--maximise time" in line)
     assert np.isclose(float(warning.split("moved by ")[1].split()[0]), -4, atol=0.5)
+
+
+def test_the_data_holds_the_inspiral_from_the_noise_curves_band(run, tmp_path, monkeypatch):
+    # These samples take some 30 s from 5 Hz to merger, at leading order, and under 1 s from 20 Hz.
+    class Examined(Exception):
+        pass
+
+    def examine(samples, surroundings, *_):
+        raise Examined(surroundings)
+
+    monkeypatch.setattr(model_analysis, "examine", examine)
+    options = ["--detector", "H1", "--psd", "et", "--time", TIME, "--duration", 80, "--rate", 512]
+    run("inject", *options, "--no-plots", "-o", tmp_path)
+    with pytest.raises(Examined) as raised:
+        bbhtool.match(
+            tmp_path / "H1.hdf5", TIME, samples=SAMPLES / "posterior.csv", psd="et", trials=1
+        )
+    (surroundings,) = raised.value.args
+    assert surroundings.band[0] == pytest.approx(5, abs=0.1) and surroundings.grid.start < -25
 
 
 def test_refusals(run, tmp_path, monkeypatch):
