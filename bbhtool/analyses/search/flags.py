@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from bbhtool.analyses.search.spans import joined, outside
 from bbhtool.io.strain.quality import GAP, Stretch, merged
 from bbhtool.series import Interval
+from bbhtool.spans import joined, outside
 
 LISTED = 3  # spans in a warning
 NEAR = 0.1  # seconds from a trigger within which a flag covers it

@@ -10,7 +10,6 @@ import numpy as np
 
 from bbhtool.analyses.batch.rows import Row
 from bbhtool.analyses.search.settings import SearchSettings
-from bbhtool.analyses.search.spans import joined, outside
 from bbhtool.detectors.described import describe_detectors
 from bbhtool.detectors.geometry import Network
 from bbhtool.errors import InputError
@@ -19,6 +18,7 @@ from bbhtool.io.strain import write_strain
 from bbhtool.io.strain.index import Holding, index_strain
 from bbhtool.pages.document import jsonable
 from bbhtool.series import Interval
+from bbhtool.spans import joined, outside
 from bbhtool.triggers.bank import BAND
 from bbhtool.triggers.block import least_statistic, split_into_blocks
 from bbhtool.triggers.conditioning import span_to_read

@@ -20,10 +20,10 @@ from bbhtool.analyses.search.blocks import read_block, search_block
 from bbhtool.analyses.search.flags import Flags
 from bbhtool.analyses.search.plan import network_of, plan_blocks
 from bbhtool.analyses.search.settings import SearchSettings
-from bbhtool.analyses.search.spans import joined
 from bbhtool.errors import InputError
 from bbhtool.io.results import REPORT, check_folder
 from bbhtool.pages.document import jsonable
+from bbhtool.spans import joined
 from bbhtool.triggers.block import BlockResult
 from bbhtool.triggers.significance import rank_candidates
 

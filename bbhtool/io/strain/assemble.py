@@ -25,6 +25,7 @@ from bbhtool.io.strain.quality import (
 )
 from bbhtool.io.strain.source import Run
 from bbhtool.series import Interval, Strain
+from bbhtool.spans import joined, outside
 
 _LISTED = 3
 _SEAM = "a seam between two rates"
@@ -43,9 +44,9 @@ def assemble(readings: list[Reading], event: float | None, clean: bool) -> Assem
     pieces = [Piece(reading.path, piece) for reading in readings for piece in reading.pieces]
     pieces, warnings = _in_units_of_strain(pieces, event)
     rates = sorted({piece.strain.rate for piece in pieces})
-    joined = join(lowest_rate(pieces, event), event)
-    strain = joined.strain
-    warnings += joined.warnings
+    whole = join(lowest_rate(pieces, event), event)
+    strain = whole.strain
+    warnings += whole.warnings
     if len(rates) > 1:
         listed = " and ".join(f"{rate:g}" for rate in rates)
         warnings.append(
@@ -53,12 +54,12 @@ def assemble(readings: list[Reading], event: float | None, clean: bool) -> Assem
             "samples are lost at each seam."
         )
     if not clean:
-        return Assembled(strain, joined.gaps, warnings)
+        return Assembled(strain, whole.gaps, warnings)
     if is_noise_free(strain.values):
         warnings.append(
             f"{detector} looks like a signal without noise, so its zeros count as data."
         )
-    known = joined.gaps + [flag for reading in readings for flag in reading.flags]
+    known = whole.gaps + [flag for reading in readings for flag in reading.flags]
     explained = [each for each in merged(known) if each.effect == "unusable"]
     for stretch in explained:
         strain.values[_samples(strain, stretch)] = np.nan
@@ -112,9 +113,13 @@ def _samples(strain: Strain, stretch: Stretch) -> slice:
 def _worded(detector: str, stretches: list[Stretch], event: float | None) -> list[str]:
     """One warning for each reason, or for all the reasons that share the same times."""
     by_reason: dict[tuple[str, str], list[Interval]] = {}
-    for each in stretches:
-        if each.effect != "harmless":
-            by_reason.setdefault((each.reason, each.effect), []).append((each.start, each.end))
+    left_out = joined((each.start, each.end) for each in stretches if each.effect == "unusable")
+    for each in (each for each in stretches if each.effect != "harmless"):
+        # Categories are nested, so data that fails the first is doubtful by the others too.
+        for span in outside(
+            [(each.start, each.end)], left_out if each.effect == "doubtful" else []
+        ):
+            by_reason.setdefault((each.reason, each.effect), []).append(span)
     by_times: dict[tuple[str, tuple[Interval, ...]], list[str]] = {}
     for (reason, effect), spans in by_reason.items():
         by_times.setdefault((effect, tuple(spans)), []).append(reason)

@@ -179,6 +179,13 @@ class TestFlags:
         values, warnings = read(flagged(quality=127 - 4 - 8))
         assert same(values, VALUES) and "CBC_CAT2" in warnings and "CBC_CAT3" in warnings
 
+    def test_nested_categories_warn_once_of_each_time(self, flagged):
+        warnings = read(flagged(quality=127 - 2 - 4 - 8))[1]
+        assert "CBC_CAT1" in warnings and warnings.count("That data") == 1
+        warnings = read(flagged(quality=[127 - 2 - 4, 127 - 4]))[1]
+        assert "CBC_CAT1 at GPS 1126259451.000 to 1126259452.000. That data is left out" in warnings
+        assert "CBC_CAT2 at GPS 1126259452.000 to 1126259453.000. That data is used" in warnings
+
     def test_a_transient_hardware_injection_warns_and_a_pulsar_does_not(self, flagged):
         values, warnings = read(flagged(injections=30), event=START + 6)
         assert same(values, VALUES)
