@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from bbhtool.arrays import find_runs
+from bbhtool.arrays import find_runs, squared
 from bbhtool.data.layout import hull
-from bbhtool.data.psd import windowed_spectra
+from bbhtool.data.psd import column_medians, windowed_spectra
 from bbhtool.data.segment import Grid
 from bbhtool.series import Array, Interval
 
@@ -123,10 +123,10 @@ def _loudest_tiles(sigmas: Array, grid: Grid, seconds: float, times: Array) -> A
     """The largest SNR² over frequency, at each of `times`, of tiles that last `seconds`."""
     length = max(8, 4 * round(seconds * grid.rate / 4))
     starts = np.arange(0, grid.size - length + 1, length // 4)
-    energy = 2 * np.abs(windowed_spectra(sigmas, starts, length)[:, 1:-1]) ** 2
+    energy = 2 * squared(windowed_spectra(sigmas, starts, length)[:, 1:-1])
     # A supplied curve may lie under the data's own noise, which is no glitch.
     filled = energy[sigmas[starts + length // 2] != 0]
     if len(filled):
-        typical = np.median(filled[:: 1 + len(filled) // 256], axis=0) / (2 * np.log(2))
+        typical = column_medians(filled[:: 1 + len(filled) // 256]) / (2 * np.log(2))
         energy /= np.where(typical > 1.3, typical, 1)
     return np.interp(times, grid.times[starts + length // 2], energy.max(axis=1))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bbhtool.arrays import find_runs, smooth_step
+from bbhtool.arrays import find_runs, smooth_step, squared
 from bbhtool.data.event import EventData
 from bbhtool.data.prediction import TRAINING, error_filter, reflection_coefficients
-from bbhtool.data.psd import windowed_spectra
+from bbhtool.data.psd import column_medians, windowed_spectra
 from bbhtool.data.sampling import without
 from bbhtool.data.segment import Grid
 from bbhtool.series import Array, Interval
@@ -82,11 +82,11 @@ def quiet_spans(sigmas: Array, usable: Array, grid: Grid, band: Interval) -> lis
     if len(starts) < 32:
         return []
     first, last = np.ceil(np.array(band) * length / grid.rate).astype(int)
-    power = np.abs(windowed_spectra(sigmas, starts, length)[:, first:last]) ** 2
-    typical = np.median(power, axis=0)
+    power = squared(windowed_spectra(sigmas, starts, length)[:, first:last])
+    typical = column_medians(power)
     if (noisy := typical > 0.1).sum() < 0.75 * TILE_BINS:
         return []
-    level = np.median(power[:, noisy] / typical[noisy], axis=1)
+    level = column_medians((power[:, noisy] / typical[noisy]).T)
     times, spans = grid.times[starts + length // 2], list[Interval]()
     half = length / grid.rate / 2
     breaks = np.flatnonzero(np.diff(starts) > length // 4) + 1

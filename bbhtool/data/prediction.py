@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, special
+from scipy.linalg import blas
 
 from bbhtool.series import Array
 
@@ -19,14 +20,19 @@ KAISER_SHAPE = 18.0  # β
 def reflection_coefficients(values: Array, order: int) -> Array:
     """An autoregressive model of the start of `values`, of at most that `order`."""
     values = values[:TRAINING]
-    forward = backward = values / (np.abs(values).max() or 1)
-    least, found = ROUNDING * (forward @ forward), []
+    forward = values.astype(float) / (np.abs(values).max() or 1)
+    backward, least, found = forward.copy(), ROUNDING * (forward @ forward), []
     for _ in range(min(order, len(values) // 3)):
         forward, backward = forward[1:], backward[:-1]
         if (power := forward @ forward + backward @ backward) <= least:
             break
         found.append(step := -2 * (forward @ backward) / power)
-        forward, backward = forward + step * backward, backward + step * forward
+        # Each gains `step` times the other, in place.
+        before = forward.copy()
+        forward, backward = (
+            blas.daxpy(backward, forward, a=step),
+            blas.daxpy(before, backward, a=step),
+        )
     return np.array(found)
 
 
@@ -65,14 +71,11 @@ def kaiser(count: int) -> Array:
 def _predict(values: Array, taps: Array, count: int) -> Array:
     """Rows of the `count` samples before and after, each running away from the data."""
     order = len(taps) - 1
+    from_new = np.asfortranarray(linalg.toeplitz(taps[:-1], np.zeros(order)))
+    rows = np.empty((2, -(-count // order), order))
     # The same taps predict a stationary series backwards.
-    block = np.column_stack([values[:order][::-1], values[-order:]])
-    from_new = linalg.toeplitz(taps[:-1], np.zeros(order))
-    from_old = linalg.toeplitz(np.r_[taps[-1], np.zeros(order - 1)], taps[:0:-1])
-    blocks = []
-    for _ in range(-(-count // order)):
-        block = linalg.solve_triangular(
-            from_new, -(from_old @ block), lower=True, check_finite=False
-        )
-        blocks.append(block)
-    return np.concatenate(blocks)[:count].T
+    for row, block in zip(rows, (values[:order][::-1], values[-order:]), strict=True):
+        for predicted in row:
+            from_old = np.convolve(block, taps)[order:]
+            block = predicted[:] = blas.dtrsv(from_new, -from_old, lower=True)
+    return rows.reshape(2, -1)[:, :count]

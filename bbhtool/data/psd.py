@@ -117,6 +117,12 @@ def windowed_spectra(
     return fft.rfft(pieces * (window / np.linalg.norm(window)))
 
 
+def column_medians(values: Array) -> Array:
+    """np.median along the first axis. A vectorised sort is several times faster than its search."""
+    ranked = np.sort(values, axis=0)
+    return (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+
+
 def running_mean(values: Array, half_widths: Array) -> Array:
     """The mean around each sample, with a half-width of its own, cut off at the ends."""
     index = np.arange(len(values))
@@ -142,7 +148,7 @@ def _without_leakage(hann: Array, clean: Array) -> Array:
 
 def _mean_without_outliers(power: Array) -> Array:
     """Average the rows, leaving out the blocks in which a row is far louder than the others."""
-    typical = np.median(power, axis=0) + 1e-300
+    typical = column_medians(power) + 1e-300
     edges = np.arange(0, power.shape[1] - BLOCK + 1, BLOCK)
     widths = np.diff(edges, append=power.shape[1])
     loudness = np.add.reduceat(power / typical, edges, axis=1)
@@ -159,7 +165,7 @@ def _separate_lines(mean: Array, averages: float) -> tuple[Array, Array]:
     while knot < len(mean):
         half = min(2 * half_widths[knot], knot)
         knots.append(knot)
-        levels.append(np.median(mean[knot - half : knot + half + 1]))
+        levels.append(column_medians(mean[knot - half : knot + half + 1]))
         knot += max(1, half // 4)
     continuum = np.exp(np.interp(bins - 1, knots, np.log(levels)))
     for _ in range(2):
