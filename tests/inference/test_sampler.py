@@ -9,12 +9,12 @@ from segments import at_snr, holding, silent
 
 from bbhtool.gaussian import overlap
 from bbhtool.inference.evidence import weigh
-from bbhtool.inference.sampling import estimators
 from bbhtool.inference.posterior import prepare, reconstruct
+from bbhtool.inference.sampling import estimators
 from bbhtool.models.chirp import template
+from bbhtool.models.reconstruction import Hints
 from bbhtool.models.state import Hypothesis, States
 from bbhtool.series import no_progress
-from bbhtool.models.reconstruction import Hints
 
 
 @pytest.mark.parametrize(

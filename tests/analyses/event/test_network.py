@@ -31,6 +31,16 @@ def pair(injection):
     return measure_event(NetworkSettings(files(folder), 1e9, draws=20))
 
 
+@pytest.mark.parametrize("method", ["auto", "gaussian"])
+def test_each_ln_bayes_factor_has_its_error(method, run, injection, tmp_path):
+    strain = files(injection("--snr 25 --rate 2048"))
+    report = run("network", *strain, *QUICK, "--method", method, "-o", tmp_path).report
+    errors = report["ln_bayes_error"]
+    assert errors and list(errors) == list(report["ln_bayes"])
+    # Nothing is sampled under a linear prior.
+    assert all(error == 0 if method == "gaussian" else error > 0 for error in errors.values())
+
+
 def test_gursel_tinto_returns_the_injected_polarizations(run, injection, tmp_path):
     folder = injection(f"{THREE} --no-noise --distance 1000 --rate 2048")
     options = ["--method", "gursel-tinto", "--psd", "aligo", "--format", "gwf", "-o", tmp_path]
