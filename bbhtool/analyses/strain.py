@@ -26,7 +26,9 @@ def load_event(settings: StrainSettings, mass: float | None, widen: bool = False
     """Read the strain around the event and whiten it. See `condition` for `widen`."""
     strain = EventStrain(settings, mass)
     data = strain.whiten(settings.window, settings.band, widen=widen)
-    return replace(data, warnings=(*data.warnings, *strain.band_warnings(data, mass)))
+    return replace(
+        data, warnings=(*data.warnings, *strain.band_warnings(data, settings.band, mass))
+    )
 
 
 class EventStrain:
@@ -59,13 +61,15 @@ class EventStrain:
         }
         return lowest_frequency((self._noise | others).values(), self.mass)
 
-    def band_warnings(self, data: EventData, mass: float | None) -> list[str]:
-        """Whether the band or the span analysed loses much of a merger of `mass` M☉."""
-        (low, high), asked = data.by_detector.band, self.settings.band or (0, math.inf)
+    def band_warnings(
+        self, data: EventData, given: Interval | None, mass: float | None
+    ) -> list[str]:
+        """Whether the band `given`, or what was analysed, loses much of a merger of `mass` M☉."""
+        (low, high), asked = data.by_detector.band, given or (0, math.inf)
         curves = [self._noise[name] for name in data.by_detector.detectors if name in self._noise]
         band = max(low, asked[0]), min(high, asked[1])
         if not data.layout.ground:
-            return describe_loss(curves, band, mass) if mass and self.settings.band else []
+            return describe_loss(curves, band, mass) if mass and given else []
         warnings = describe_loss(curves, band, mass)
         if mass and (lead := -min(start for start, _ in data.segment.valid)) > 0:
             warnings += describe_late_start(curves, band[0], lead, mass)

@@ -1,5 +1,6 @@
 """One event, from strain to its report: read, whiten, estimate, assess, describe."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,6 +32,7 @@ from bbhtool.io.skymap import write_skymap
 from bbhtool.io.waveforms import waveform_files, waveform_series
 from bbhtool.methods import FLAT
 from bbhtool.models.linear.bases import DEFAULT_WAVELET
+from bbhtool.models.linear.extent import choose_extent
 from bbhtool.series import Interval
 
 LONG_INSPIRAL = (-22.5, 0.0)  # seconds: 12 solar masses from 20 Hz, with room to spare
@@ -99,7 +101,7 @@ def _measure(asked: ReconstructSettings) -> tuple[Measurement, EventStrain]:
             warnings=(
                 *data.warnings,
                 *estimator.warnings,
-                *strain.band_warnings(data, mass),
+                *strain.band_warnings(data, _chosen_band(settings, data), mass),
                 *hidden,
             ),
         )
@@ -133,6 +135,14 @@ def _whiten(strain: EventStrain, settings: NetworkSettings, cover: Interval | No
             f"{names[0]} only. Add another detector's file, or use `bbhtool reconstruct`."
         )
     return data
+
+
+def _chosen_band(settings: NetworkSettings, data: EventData) -> Interval | None:
+    """--band, unless it is the linear method's default, which a report hands to a repeat."""
+    if not settings.band or not settings.has_fixed_extent:
+        return settings.band
+    usual = choose_extent(data.layout, (0, math.inf), mass=settings.mass).band
+    return None if settings.band == usual else settings.band
 
 
 def _resolved(settings: NetworkSettings, data: EventData) -> dict[str, Any]:
