@@ -14,7 +14,12 @@ from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.sampling.kernels import FREEDOM, Kernels
 from bbhtool.inference.sampling.moves import Moves, advance
 from bbhtool.inference.sampling.proposal import Proposal
-from bbhtool.inference.sampling.wavelet_proposal import FAINTER, Curvatures, WaveletProposal
+from bbhtool.inference.sampling.wavelet_proposal import (
+    FAINTER,
+    Anchors,
+    Curvatures,
+    WaveletProposal,
+)
 from bbhtool.models import cluster
 from bbhtool.models.prior import Prior, _draw_trees
 from bbhtool.models.region import Region
@@ -41,8 +46,8 @@ MOVES = (
 
 def wavelet_proposal(rate):
     rates = dict.fromkeys([WAVE, 0, 1], rate)
-    found = WaveletProposal.around(FITTED, OWNERS, CURVATURES, WAVELET, rates)
-    return replace(found, presence=np.array([0.8, 0.5, 0.3]))
+    anchors = Anchors(FITTED, OWNERS, np.array([0.8, 0.55, 0.3]))
+    return WaveletProposal.around(anchors, CURVATURES, WAVELET, rates)
 
 
 def prior_draws(prior, hypothesis, count, rng):
