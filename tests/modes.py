@@ -4,14 +4,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from bbhtool.detectors import sky_grid
-from bbhtool.inference.sky.proposal import Response, SourceProposal
+from bbhtool.inference.sky.proposal import FittedResponse, SourceProposal
 from bbhtool.models.source import COS_INCLINATION, DEC, PSI, PSI_RANGE, RA
 
 
 def source_proposal(prior, data, element, snr, delays):
     """Untempered, for a wave of the shape `element` (1, frequency) that arrives at `delays`."""
     element = element * snr / np.sqrt(np.abs(element) ** 2 @ data.inverse_psd.mean(axis=0))
-    response = Response(np.full((len(data), 1), len(data) ** -0.5), delays)
+    response = FittedResponse(np.full((len(data), 1), len(data) ** -0.5), delays)
     return SourceProposal(prior, data, element[0], element / np.sqrt(2), response, (1.0, 1.0))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from bbhtool import gaussian
 from bbhtool.inference.heterodyne import Heterodyne
 from bbhtool.models import basis
-from bbhtool.models.basis import Basis
+from bbhtool.models.basis import StateBasis
 from bbhtool.models.chirp import population, template
 from bbhtool.models.prior import Prior
 from bbhtool.models.state import WAVE, Hypothesis, States
@@ -68,7 +68,7 @@ class Density:
                 values[rows] = gaussian.ln_evidence(gram, projections)
         return values
 
-    def basis(self, states: States, higher_modes: bool = True, whole: bool = False) -> Basis:
+    def basis(self, states: States, higher_modes: bool = True, whole: bool = False) -> StateBasis:
         """Without the faintest functions, which hardly change the likelihood, unless `whole`."""
         packed, sources = states.packed(), self.prior.source(self.hypothesis)
         cosines, faintest = self.cosines, FAINTEST
@@ -132,7 +132,7 @@ class Density:
             yield order[:count]
             order = order[count:]
 
-    def _equations(self, own: Basis) -> tuple[Array, Array]:
+    def _equations(self, own: StateBasis) -> tuple[Array, Array]:
         """G (state, column, column) and b (state, column)."""
         data = self.heterodyne.data
         functions = own.functions.astype(data.overwhitened.dtype, copy=False)

@@ -16,7 +16,7 @@ def glitch_limit_warnings(
     prior: Prior, glitches: Glitches, names: tuple[str, ...]
 ) -> Iterator[str]:
     for name, fit in zip(names, glitches, strict=True):
-        if len(fit) >= prior.glitch.most_wavelets:
+        if len(fit) >= prior.glitch().most_wavelets:
             yield (
                 f"The glitches of {name} took all the {len(fit)} wavelets allowed, so part of them "
                 "is left in the data. Trust nothing near them."

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbhtool.inference.glitches import Glitches
+from bbhtool.inference.glitches import Glitches, GlitchFitter
 from bbhtool.inference.peaks import bursts
 from bbhtool.inference.peaks.candidates import HOPELESS, Candidate, best_of, mode_of
 from bbhtool.inference.peaks.chirps import ChirpSearch
@@ -25,6 +25,7 @@ DETECTION_THRESHOLD = 3.0  # a ln Bayes factor; docs/validation.md has its false
 LAPLACE_ERROR = 1.5  # in ln Z, for each wavelet, added in quadrature
 NEGLIGIBLE = 4.5  # in ln Z: a mode that is at best this far behind is not sampled
 FAR = 40.0  # and one this far behind is left as the search found it
+FEWEST_SAMPLES = 3.0
 MOST_MODES = 4  # of one hypothesis
 MOST_FREE = 12  # wavelets of a wave or of one detector: an evidence with more is Laplace's
 CONTESTED = 1.5  # the SNR² of a wave that a glitch's wavelet must be able to take, to be sampled
@@ -206,9 +207,12 @@ def _no_wave(setting: Setting, candidates: list[Candidate]) -> Candidate:
         setting.glitch_only = tuple(
             max(pair, key=lambda fit: fit.ln_evidence) for pair in pairs_of_fits
         )
-    return Candidate(
-        Hypothesis.NO_WAVE, setting.ln_glitch_only, setting.glitch_only, 0 * best.signal
-    )
+    # The hypothesis has a prior of its own on glitches.
+    own = GlitchFitter(setting.data, setting.prior.glitch(Hypothesis.NO_WAVE))
+    fits = [own.pursuit(row).prune(fit.wavelets) for row, fit in enumerate(setting.glitch_only)]
+    ln_evidence = sum(fit.ln_evidence for fit in fits)
+    glitches = tuple(fit[np.arange(len(fit))] for fit in fits)
+    return Candidate(Hypothesis.NO_WAVE, ln_evidence, glitches, 0 * best.signal)
 
 
 def _doubt(candidate: Candidate, best: Candidate) -> float:
@@ -247,7 +251,7 @@ def _piloted(
     setting: Setting, candidate: Candidate, signals: list[Array], contends: bool
 ) -> Weighed:
     """With a first round of samples, if it `contends`. `signals` are the contending waves."""
-    error, glitches = LAPLACE_ERROR * np.sqrt(candidate.wavelet_count), candidate.glitches
+    error, glitches = _laplace_error(candidate), candidate.glitches
     free = _free(setting, glitches, signals)
     if candidate.mode and not setting.glitch.any_near(glitches):
         mode = candidate.mode
@@ -257,7 +261,19 @@ def _piloted(
         return Weighed(candidate, None, candidate.ln_evidence, error, bool(error))
     if not len(mode.states):
         return Weighed(candidate, None, max(candidate.ln_evidence, -1e3), error, True)
+    return _from_samples(candidate, mode)
+
+
+def _from_samples(candidate: Candidate, mode: Mode) -> Weighed:
+    """Samples that have missed the bulk of a mode fall short of its evidence, by any amount."""
+    missed = mode.effective_samples < FEWEST_SAMPLES or mode.error > LAPLACE_ERROR
+    if missed and candidate.wavelet_count and mode.ln_evidence < candidate.ln_evidence:
+        return Weighed(candidate, mode, candidate.ln_evidence, _laplace_error(candidate), True)
     return Weighed(candidate, mode, mode.ln_evidence, mode.error, False)
+
+
+def _laplace_error(candidate: Candidate) -> float:
+    return LAPLACE_ERROR * float(np.sqrt(candidate.wavelet_count))
 
 
 def _sampled(peaks: list[Weighed], ln_priors: Array) -> list[Weighed]:
@@ -268,7 +284,7 @@ def _sampled(peaks: list[Weighed], ln_priors: Array) -> list[Weighed]:
         ln_masses = ln_priors + [peak.ln_evidence for peak in peaks]
         # A pilot with few effective samples most likely falls short.
         hopes = ln_masses + [
-            3 * peak.error**2 * (1 + len(peak.candidate.wavelets) / 3) for peak in peaks
+            3 * min(peak.error, 1) ** 2 * (1 + len(peak.candidate.wavelets) / 3) for peak in peaks
         ]
         index = max(waiting, key=lambda row: ln_masses[row])
         waiting.remove(index)
@@ -279,7 +295,7 @@ def _sampled(peaks: list[Weighed], ln_priors: Array) -> list[Weighed]:
                 1.0 if ln_masses[index] > ln_masses.max() - 1 and index < len(peaks) - 1 else 0.4
             )
             peak.mode.sample(min(share, max(effort, 0.4)))
-            peaks[index] = replace(peak, ln_evidence=peak.mode.ln_evidence, error=peak.mode.error)
+            peaks[index] = _from_samples(peak.candidate, peak.mode)
             effort -= share
     return peaks
 

@@ -19,8 +19,7 @@ from bbhtool.inference.mixture import Mixture
 from bbhtool.inference.peaks.transients import transients
 from bbhtool.inference.quality import Quality
 from bbhtool.inference.setting import Setting
-from bbhtool.models.glitch import AT_THE_TIME_GIVEN
-from bbhtool.models.prior import WEIGHTS, Prior
+from bbhtool.models.prior import Prior
 from bbhtool.models.reconstruction import Coherence, Hints, Reconstruction
 from bbhtool.models.region import Region
 from bbhtool.models.state import Hypothesis
@@ -41,7 +40,7 @@ def reconstruct(
     `network` is None for one site. The waveforms are those given that there is a wave, whether or
     not one is detected.
     """
-    setting, corrected, gains = prepare(segment, network, method, hints, rng)
+    setting, corrected, gains = prepare(segment, network, hints, rng)
     region, evidence = setting.region, weigh(setting, method, progress)
 
     progress("waveform", 0.0)
@@ -87,7 +86,7 @@ def reconstruct(
         miscalibration=(signal.estimate + errors) * gains - signal.estimate,
         sampling=mixture.sampling,
         merger=merger,
-        ln_merger=None if network else _ln_merger(evidence),
+        ln_merger=None if network else _ln_merger(setting, evidence),
         warnings=tuple(warnings),
         polarizations=polarizations,
         direction=direction,
@@ -98,13 +97,13 @@ def reconstruct(
 
 
 def prepare(
-    segment: Segment, network: Network | None, method: str, hints: Hints, rng: np.random.Generator
+    segment: Segment, network: Network | None, hints: Hints, rng: np.random.Generator
 ) -> tuple[Setting, Segment, Array]:
     """The setting, the data at its own noise level and median calibration, and that median."""
     calibrations = [hints.calibrations.get(name) for name in segment.detectors]
     frequencies = segment.grid.frequencies
     gains = np.array([own.median(frequencies) if own else frequencies**0 for own in calibrations])
-    prior = prior_for(segment, network, method, hints)
+    prior = prior_for(segment, network, hints)
     scale = noise_levels(segment, prior.region)[:, None] ** -0.5
     corrected = replace(
         segment,
@@ -115,15 +114,12 @@ def prepare(
     return Setting(prior, data, calibrations, rng), corrected, gains
 
 
-def prior_for(segment: Segment, network: Network | None, method: str, hints: Hints) -> Prior:
-    """The prior, which depends on the noise curves and the times of the data, and not on the data."""
+def prior_for(segment: Segment, network: Network | None, hints: Hints) -> Prior:
+    """The prior, which depends on the noise curves and the times, and not on the strain."""
     region, frequencies = Region.of(segment, hints), segment.grid.frequencies
     spectrum = (np.maximum(frequencies, region.band[0]) / region.band[0]) ** (-7 / 3)
     sensitivities = (segment.weight / segment.weight.max()) ** 2 @ spectrum
-    # At one site a glitch at the time given would be the same thing as a burst, and is called one.
-    as_burst = network is None and Hypothesis.BURST in WEIGHTS[method]
-    extra = 0.0 if as_burst else AT_THE_TIME_GIVEN
-    return Prior(region, network, hints.direction, sensitivities / sensitivities.sum(), extra)
+    return Prior(region, network, hints.direction, sensitivities / sensitivities.sum())
 
 
 def _nuisances(
@@ -141,13 +137,11 @@ def _nuisances(
     return setting.glitch.spectra(glitches, residual, frequencies), errors * data.unit
 
 
-def _ln_merger(evidence: Evidence) -> float | None:
-    """The ln Bayes factor of a chirp over glitches, of which a burst at one site may be one."""
-    ln_bayes = evidence.ln_bayes
-    if Hypothesis.CHIRP not in ln_bayes:
+def _ln_merger(setting: Setting, evidence: Evidence) -> float | None:
+    """The ln Bayes factor of a chirp over glitches, were those as common here as anywhere."""
+    if Hypothesis.CHIRP not in evidence.prior_weights:
         return None
-    ln_burst = ln_bayes.get(Hypothesis.BURST, -np.inf) + np.log(AT_THE_TIME_GIVEN)
-    return ln_bayes[Hypothesis.CHIRP] - float(np.logaddexp(0, ln_burst))
+    return evidence.of(Hypothesis.CHIRP).ln_evidence - setting.ln_glitch_only
 
 
 def _coherence(setting: Setting, evidence: Evidence, names: tuple[str, ...]) -> Coherence:

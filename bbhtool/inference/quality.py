@@ -49,7 +49,7 @@ class Quality:
 
     def fidelity(self) -> Fidelity:
         """Each draw stands for the true signal."""
-        sizes = self.energy + 2 * self.along + self.scatter
+        sizes = np.maximum(self.energy + 2 * self.along + self.scatter, 0)
         overlaps = np.minimum((self.energy + self.along) / np.sqrt(self.energy * sizes + 1e-300), 1)
         lower, upper = np.quantile(overlaps, [0.05, 0.95], method="weibull")
         return Fidelity(float(overlaps.mean()), float(lower), float(upper))

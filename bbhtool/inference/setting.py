@@ -24,7 +24,7 @@ class Setting:
     ) -> None:
         self.prior, self.data, self.region, self.rng = prior, data, prior.region, rng
         self.calibrations = {row: own for row, own in enumerate(calibrations) if own}
-        self.glitch = GlitchFitter(data, prior.glitch)
+        self.glitch = GlitchFitter(data, prior.glitch())
         self.glitch_only = self.glitch.fit()
 
     @property

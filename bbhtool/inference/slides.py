@@ -41,7 +41,7 @@ def time_slides(
 
     def search(shifts: Array) -> float:
         cut = _cut(segment, sigmas, shifts, region)
-        setting = prepare(cut, network, method, hints, rng)[0]
+        setting = prepare(cut, network, hints, rng)[0]
         return evidence.weigh(setting, method, no_progress).statistic
 
     slides = _choose_shifts(segment, sigmas, region, count, rng)

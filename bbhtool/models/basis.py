@@ -30,7 +30,7 @@ MOST_FUNCTIONS = 80  # of a chirp
 
 
 @dataclass(frozen=True)
-class Basis:
+class StateBasis:
     functions: Array  # (state, function, node)
     columns: Array  # (column): a function has two if it has two polarizations
     gains: Array  # (state, detector, column)
@@ -46,7 +46,7 @@ def basis_of(
     cosines: int,
     faintest: float,
     higher: bool = True,
-) -> Basis:
+) -> StateBasis:
     """Halos are cut off at so many `cosines`. A chirp's function is left out if its SNR² in each
     quadrature is expected to be under `faintest`. `higher` is as in `Harmonics.terms`. States must be `packed`."""
     ra, dec = states.sources[:, RA], states.sources[:, DEC]
@@ -56,7 +56,7 @@ def basis_of(
         parts.append(_wavelets(states, nodes, patterns, delays, cosines))
     functions, columns, gains, polarizations = zip(*parts, strict=True)
     firsts = np.cumsum([0] + [part.shape[1] for part in functions])
-    return Basis(
+    return StateBasis(
         np.concatenate(functions, axis=1) if len(parts) > 1 else functions[0],
         np.concatenate([own + first for own, first in zip(columns, firsts, strict=False)]),
         np.concatenate(gains, axis=-1),

@@ -22,7 +22,7 @@ WIDTH_RANGE = (0.005, 1.6)
 STRETCH_SCATTER = 1.8  # asinh(β σ²) is normal: the length over that of an unchirped wavelet
 BEND_SCATTER, BEND_LIMIT = 1.5, 4.0
 # Logistic in the logarithm, with the tail of sources that fill space.
-TYPICAL_VARIANCE, VARIANCE_SCATTER = 25.0, 2 / 3
+TYPICAL_VARIANCE, VARIANCE_SCATTER = 20.0, 2 / 3
 FREQUENCY_SCATTER = 0.35  # of ln f0 about the parent's, logistic
 MEAN_CHILDREN = 0.55
 TIME_SCATTER = 1.5  # Cauchy about the parent's track, in the two wavelets' lengths

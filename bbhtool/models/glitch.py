@@ -10,8 +10,7 @@ import numpy as np
 
 from bbhtool.arrays import smooth_step
 from bbhtool.models.cluster import ClusterPrior
-from bbhtool.models.region import Region
-from bbhtool.models.wavelets import FREQUENCY, WIDTH
+from bbhtool.models.wavelets import FREQUENCY, TIME, WIDTH
 from bbhtool.series import Array
 
 RATE = 0.03  # per second, above an SNR of about 6
@@ -24,20 +23,25 @@ FADE = 0.75  # the share of the band's lowest frequency at which a glitch has fa
 
 @dataclass(frozen=True)
 class GlitchPrior(ClusterPrior):
-    at_the_time_given: float = AT_THE_TIME_GIVEN
+    """`usual` and `unusual` scale the rates of those shapes, at the times when a wave may peak."""
+
+    usual: float = 1.0
+    unusual: float = 1.0
 
     one_tree = False
     chirped_below = 2.2  # scattered light is arched
 
     def root_rate(self, times: Array) -> Array:
         region = self.region
-        return RATE / region.stretch + self.at_the_time_given * region.time_density(times)
+        return RATE / region.stretch + AT_THE_TIME_GIVEN * region.time_density(times)
 
-
-def is_familiar(wavelets: Array, region: Region) -> Array:
-    """Which wavelets are as broad as blips and tomtes are, or as low as scattered light."""
-    broad = np.exp(wavelets[:, WIDTH]) > BLIP_WIDTH
-    return broad | (np.exp(wavelets[:, FREQUENCY]) < SCATTERING_BELOW * region.band[0])
+    def roots(self, parameters: Array) -> Array:
+        (start, end), times = self.region.peak_times, parameters[..., TIME]
+        # Most glitches are as broad as blips and tomtes are, or as low as scattered light.
+        is_usual = parameters[..., WIDTH] > np.log(BLIP_WIDTH)
+        is_usual |= parameters[..., FREQUENCY] < np.log(SCATTERING_BELOW * self.region.band[0])
+        factor = np.where(is_usual, self.usual, self.unusual)
+        return super().roots(parameters) * np.where((times > start) & (times < end), factor, 1)
 
 
 class NoiseFloor:

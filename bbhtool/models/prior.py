@@ -1,13 +1,13 @@
 """The prior on states. docs/model.md gives it as equations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bbhtool.detectors.geometry import Direction, Network
-from bbhtool.models import cluster, glitch, source
+from bbhtool.models import cluster, source
 from bbhtool.models.burst import BurstPrior
 from bbhtool.models.chirp import template
 from bbhtool.models.chirp.population import ChirpPrior
@@ -26,6 +26,7 @@ WEIGHTS = {
     "chirp": {Hypothesis.CHIRP: 1.0},
 }
 """Each method's prior probability of the kinds of wave, given that there is a wave."""
+UNVOUCHED, UNUSUAL_SHAPES = 2e-4, 5e-3  # factors on the rate of glitches, at one site
 OUTSIDE = -600.0  # the chirp's and the source's ln densities stay finite outside their ranges
 
 
@@ -35,17 +36,24 @@ class Prior:
     network: Network | None  # None for one site
     direction: Direction | None  # where the user knows it
     sensitivities: Array  # as in `SourcePrior`
-    glitches_at_the_time: float = glitch.AT_THE_TIME_GIVEN
 
     @cached_property
     def chirp(self) -> ChirpPrior:
         return ChirpPrior(self.region)
 
-    @cached_property
-    def glitch(self) -> GlitchPrior:
-        return GlitchPrior(
-            self.region, self.region.limits, at_the_time_given=self.glitches_at_the_time
-        )
+    def glitch(self, hypothesis: Hypothesis | None = None) -> GlitchPrior:
+        """That of each detector's glitches, beside a wave unless the `hypothesis` has none.
+
+        One site cannot show that a transient is a wave, so there the user's word counts: if there
+        is no wave then hardly anything is near the time given, and only what has a glitch's usual
+        shape is likely to be one.
+        """
+        prior = GlitchPrior(self.region, self.region.limits)
+        if self.network:
+            return prior
+        if hypothesis == Hypothesis.NO_WAVE:
+            return replace(prior, usual=UNVOUCHED, unusual=UNVOUCHED)
+        return replace(prior, unusual=UNUSUAL_SHAPES)
 
     def burst(self, peak: Array | float | None = None) -> BurstPrior:
         """That of the wave's wavelets, alone or around a chirp's `peak`."""
@@ -77,19 +85,22 @@ class Prior:
         if in_wave.any():
             peak = states.chirps[:, template.TIME, None] if hypothesis.has_chirp else None
             total += self.burst(peak).ln_density(states.wavelets, in_wave)
+        glitch = self.glitch(hypothesis)
         for row in np.unique(states.owners[states.owners >= 0]):
-            roots = self.glitch.roots(states.wavelets)
+            roots = glitch.roots(states.wavelets)
             if fixed:
                 children = cluster.link(states.wavelets[..., None, :], fixed[row])
                 roots += cluster.MEAN_CHILDREN * children.sum(axis=-1)
-            total += self.glitch.ln_density(states.wavelets, states.owners == row, roots)
+            total += glitch.ln_density(states.wavelets, states.owners == row, roots)
         return total
 
     def draw(self, hypothesis: Hypothesis, rng: np.random.Generator) -> States:
         """One state. It has no density, and must be dropped, if it crosses the prior's limits."""
         chirps = self.chirp.draw(1, rng) if hypothesis.has_chirp else np.empty((1, 0))
         peak = chirps[0, template.TIME] if hypothesis.has_chirp else None
-        trees = {row: _draw_trees(self.glitch, rng) for row in range(len(self.sensitivities))}
+        trees = {
+            row: _draw_trees(self.glitch(hypothesis), rng) for row in range(len(self.sensitivities))
+        }
         if hypothesis.has_wavelets:
             trees[WAVE] = _draw_trees(self.burst(peak), rng)
         owners = np.repeat(list(trees), [len(tree) for tree in trees.values()])
@@ -104,6 +115,9 @@ def _draw_trees(prior: ClusterPrior, rng: np.random.Generator) -> Array:
     generation = cluster.draw_shapes(count, rng)
     generation[:, TIME] = quantiles(times, rates, rng.random(count))
     generation[:, FREQUENCY] = rng.uniform(*np.log(prior.region.band), count)
+    # The rate may also depend on the shape.
+    evenly = prior.root_rate(generation[:, TIME]) / np.ptp(np.log(prior.region.band))
+    generation = generation[rng.random(count) * evenly <= prior.roots(generation)]
     generations = [generation]
     while len(generation):
         children = rng.poisson(cluster.MEAN_CHILDREN, len(generation))

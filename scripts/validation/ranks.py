@@ -67,7 +67,10 @@ def draw_truth(segment, prior, method, rng):
             break
     # The data's own frequencies serve as nodes, so nothing is interpolated.
     data = NetworkLikelihood.of(segment)
-    frequencies, floors = data.frequencies, [NoiseFloor(data.frequencies, w) for w in data.inverse_psd]
+    frequencies, floors = (
+        data.frequencies,
+        [NoiseFloor(data.frequencies, w) for w in data.inverse_psd],
+    )
     smooth = sum(floor.inverse_psd(frequencies) for floor in floors)
     nodes = Nodes(
         frequencies,
@@ -93,7 +96,7 @@ def ranks(seed, method="auto", hints=Hints(polarizations=False)):  # noqa: B008
     rng = np.random.default_rng(seed)
     segment = silence(DETECTORS[: 2 + seed % 2])
     network = Network.at(segment.detectors, GRID.reference)
-    prior = prior_for(segment, network, method, hints)
+    prior = prior_for(segment, network, hints)
     hypothesis, state, wave, glitches = draw_truth(segment, prior, method, rng)
     if np.linalg.norm(wave) < NEVER_DETECTED:
         return None

@@ -42,7 +42,7 @@ class Problem:
         strain = at_snr(gains[:, None] * wave * GRID.delay(DELAYS), quiet, 25)
         strain += at_snr(np.outer([0, 1, 0], pulse(width=0.005, time=0.01)), quiet, 12)
         segment = holding(quiet, strain, rng)
-        self.prior = prior_for(segment, NETWORK, "auto", Hints())
+        self.prior = prior_for(segment, NETWORK, Hints())
         self.data = data = NetworkLikelihood.of(segment)
         self.floors = [NoiseFloor(data.frequencies, row) for row in data.inverse_psd]
         self.colours = np.array([floor(data.frequencies) for floor in self.floors])

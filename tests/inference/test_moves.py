@@ -31,7 +31,7 @@ NAMES, SLOTS, CHAINS, STEPS = ("H1", "L1"), 5, 2000, 12
 HYPOTHESIS = Hypothesis.CHIRP_AND_WAVELETS
 # Short times and many glitches crowd the wavelets together, so that every move is often taken.
 REGION = Region(1.0, 0.02, (-0.3, 0.3), (-0.3, 0.3), (16.0, 500.0), None)
-PRIOR = Prior(REGION, Network.at(NAMES, GRID.reference), None, np.array([0.6, 0.4]), 0.4)
+PRIOR = Prior(REGION, Network.at(NAMES, GRID.reference), None, np.array([0.6, 0.4]))
 WAVELET = np.array([0.0, np.log(90), np.log(0.3), 3.0, 0.5, np.log(15), 0.0])
 FITTED = WAVELET + np.outer([0, 1, -1], [0.002, 0.1, 0, 0, 0, 0, 0])
 SCALES = 1 / np.array([0.03, 0.7, 0.8, 20, 1.5, 1, 1])  # bring each parameter near one

@@ -33,7 +33,7 @@ def test_the_evidence_agrees_with_averaging_over_the_prior(rng):
     # The reference draws from the prior and averages the likelihood: the definition of Z.
     quiet, count = silent(), 20_000
     segment = holding(quiet, at_snr(phenom_d(120), quiet, 7.5), rng)
-    setting = prepare(segment, None, "chirp", Hints(mass=120, window=(-0.9, 0.02)), rng)[0]
+    setting = prepare(segment, None, Hints(mass=120, window=(-0.9, 0.02)), rng)[0]
     found, prior = weigh(setting, "chirp", no_progress).of(Hypothesis.CHIRP), setting.prior
     chirps = prior.chirp.draw(count, rng)
     # Only these times hold any likelihood.

@@ -20,7 +20,7 @@ from bbhtool.inference.peaks.candidates import (
 from bbhtool.inference.peaks.pursuit import Pursuit, WaveletFit
 from bbhtool.inference.peaks.transients import Transient
 from bbhtool.inference.setting import Setting
-from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, Response, SourceProposal
+from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, FittedResponse, SourceProposal
 from bbhtool.models import wavelets
 from bbhtool.models.chirp import template
 from bbhtool.models.state import Hypothesis
@@ -118,7 +118,7 @@ def fit_burst(
     setting: Setting,
     glitches: Glitches,
     start: Array,
-    response: Response,
+    response: FittedResponse,
     signal: Array | None = None,
     rounds: int = MOST_ROUNDS,
     most_wavelets: int | None = None,
@@ -162,13 +162,13 @@ def _ln_share(setting: Setting, part: int) -> float:
     return float(np.log(PART_SHARES[part])) if setting.prior.network else 0.0
 
 
-def _signal(setting: Setting, fit: WaveletFit, response: Response) -> Array:
+def _signal(setting: Setting, fit: WaveletFit, response: FittedResponse) -> Array:
     waveforms = fit.amplitudes @ wavelets.spectra(fit.wavelets, setting.data.frequencies)
     return response.gains.astype(waveforms.dtype) @ waveforms * setting.data.shifts(response.delays)
 
 
 def _locate(
-    setting: Setting, data: NetworkLikelihood, fit: WaveletFit, response: Response
+    setting: Setting, data: NetworkLikelihood, fit: WaveletFit, response: FittedResponse
 ) -> SourceProposal:
     data = _around(setting, data, fit.wavelets)
     basis = wavelets.spectra(fit.wavelets, data.frequencies)
@@ -206,7 +206,7 @@ def _fit_from(
     setting: Setting, start: Transient, glitches: Glitches, chirp: Candidate | None
 ) -> list[Candidate]:
     data, network = setting.given(glitches)[0], setting.prior.network
-    one_detector = Response(np.eye(len(data))[:, [start.row]] + 0j, np.zeros(len(data)))
+    one_detector = FittedResponse(np.eye(len(data))[:, [start.row]] + 0j, np.zeros(len(data)))
     cropped = _around(setting, data, start.wavelets)
     step = round(
         (cropped.frequencies[1] - cropped.frequencies[0])
@@ -266,7 +266,7 @@ def _gathered(setting: Setting, burst: Candidate) -> list[Candidate]:
     return fits
 
 
-def _is_coherent(clump: Transient, residual: NetworkLikelihood, response: Response) -> bool:
+def _is_coherent(clump: Transient, residual: NetworkLikelihood, response: FittedResponse) -> bool:
     """Whether the other detectors see this transient as they would that source."""
     coherent = residual.coherent_sum(response.gains[:, :1], response.delays)
     waveform = clump.waveform * residual.shifts(-response.delays[clump.row])

@@ -92,10 +92,10 @@ def mode_of(setting: Setting, candidate: Candidate, free: list[Array], pilot: in
     has_wave = candidate.hypothesis != Hypothesis.NO_WAVE
     halos = [setting.glitch.near(fit) for fit in fixed]
     data, ln_fixed = setting.given(fixed, candidate.signal if has_wave else None, halos)
-    # A fixed wavelet may be the child of a free one, and not a root.
     for fit, own in pairs:
-        if own.any() and not own.all():
-            ln_fixed += _ln_kinship(setting, fit.wavelets, own)
+        if not own.all():
+            ln_fixed += _ln_prior_of_fixed(setting, candidate.hypothesis, fit.wavelets, own)
+            ln_fixed -= float(setting.glitch.prior.ln_density(fit.wavelets, ~own))
     groups = {WAVE: candidate.wavelets} | {
         row: fit.wavelets[own] for row, (fit, own) in enumerate(pairs)
     }
@@ -128,7 +128,7 @@ def _runners_up(setting: Setting, candidate: Candidate) -> list[Anchors]:
             residual.detector(row, setting.glitch.colours[row]),
             (times.min() - 1.5 * scale, times.max() + scale),
         )
-        found[row] = runners_up(own, setting.prior.glitch, fit.wavelets, span)
+        found[row] = runners_up(own, setting.glitch.prior, fit.wavelets, span)
     return [
         Anchors(wavelets.with_halos(own.wavelets), np.full(len(own.presence), owner), own.presence)
         for owner, own in found.items()
@@ -203,11 +203,14 @@ def _merger(setting: Setting, chirp: Array) -> Array:
     return np.array([chirp[template.TIME], np.log(frequency), *shape])
 
 
-def _ln_kinship(setting: Setting, fitted: Array, free: Array) -> float:
-    """The ln prior of all these wavelets, less that of the fixed ones and of the rest given them."""
-    prior = setting.prior.glitch
+def _ln_prior_of_fixed(
+    setting: Setting, hypothesis: Hypothesis, fitted: Array, free: Array
+) -> float:
+    """The ln prior of all these wavelets, less that of the free ones given the others.
+
+    A fixed wavelet may be the child of a free one, so this is more than their prior on their own.
+    """
+    prior = setting.prior.glitch(hypothesis)
     children = cluster.MEAN_CHILDREN * cluster.link(fitted[:, None], fitted[~free]).sum(axis=-1)
-    apart = prior.ln_density(fitted, ~free) + prior.ln_density(
-        fitted, free, prior.roots(fitted) + children
-    )
-    return float(prior.ln_density(fitted, np.ones(len(free), bool)) - apart)
+    given = prior.ln_density(fitted, free, prior.roots(fitted) + children)
+    return float(prior.ln_density(fitted, np.ones(len(free), bool)) - given)

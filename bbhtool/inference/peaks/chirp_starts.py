@@ -16,7 +16,7 @@ from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.inference.peaks import bank
 from bbhtool.inference.peaks.pursuit import WaveletFit
 from bbhtool.inference.setting import Setting
-from bbhtool.inference.sky.proposal import Response
+from bbhtool.inference.sky.proposal import FittedResponse
 from bbhtool.models import wavelets
 from bbhtool.models.chirp import template
 from bbhtool.series import Array, Interval
@@ -30,7 +30,7 @@ SEEN = 10.0  # SNR² under which a detector's own peak is likely noise
 @dataclass(frozen=True)
 class ChirpStart:
     parameters: Array
-    response: Response
+    response: FittedResponse
     glitches: Glitches
     signal: Array  # (detector, frequency): the template, as loud as it could be in each
     rank: float  # the bank's ln Z, as if the wavelets that were left in were all the wave's
@@ -112,7 +112,7 @@ def _weigh(peak: bank.Peak, fitter: GlitchFitter, glitch_only: Glitches) -> Chir
         gains[row, 0] = _gain(data, row, basis, glitches[-1].waveform * fitter.colours[row])
         signal[row] = basis[0] * _gain(data, row, basis, np.zeros_like(basis[:1]))
     gains /= np.linalg.norm(gains) + 1e-300
-    response = Response(gains, peak.delays)
+    response = FittedResponse(gains, peak.delays)
     return ChirpStart(peak.parameters, response, tuple(glitches), signal, peak.rank, total)
 
 

@@ -1,13 +1,15 @@
 """Find the peaks of `chirp`: climb from the bank's best, with each way of sharing out the glitches."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from bbhtool.inference.glitches import Glitches
+from bbhtool.inference.glitches import Glitches, GlitchFitter
+from bbhtool.inference.likelihood import CoherentSum
 from bbhtool.inference.heterodyne import Heterodyne, Window
 from bbhtool.inference.peaks import bank, chirp_starts
 from bbhtool.inference.peaks.candidates import (
@@ -25,7 +27,7 @@ from bbhtool.inference.peaks.climb import ALIGNED, SCANNED, climb, templates
 from bbhtool.inference.sampling.mode import PILOT, Mode
 from bbhtool.inference.sampling.proposal import KERNELS
 from bbhtool.inference.setting import Setting
-from bbhtool.inference.sky.proposal import Response, SourceProposal
+from bbhtool.inference.sky.proposal import FittedResponse, SourceProposal
 from bbhtool.models import wavelets
 from bbhtool.models.chirp import population, template
 from bbhtool.models.state import Hypothesis
@@ -38,6 +40,7 @@ LONG = 28.0  # under this the usual bank has holes at rare mass ratios and spins
 # What fitting the glitches again can win back, in ln Z and as a share of the wave's. A start
 # that lies further behind has dropped the wavelets of a loud glitch.
 REGAINED, REGAINED_SHARE = 200.0, 0.1
+ARRIVALS = 24
 FEW = 4  # wavelets
 UNEQUAL = 0.22  # a mass ratio
 UNUSUAL = 1.1  # standard deviations of tilt or modulation, on which a wrong template often leans
@@ -53,6 +56,7 @@ class ChirpSearch:
         steps = [] if region.mass else [mass * region.stretch for mass in LIGHTER]
         edges = [heavy, *(step for step in steps if light < step < heavy), light]
         bands = [(low, high) for high, low in pairwise(edges)]
+        self._masses = bands[0]
         self._search(bands[0])
         if near(self.best.glitches) or not is_clear(setting, self.best):
             self._search(bands[0], thorough=True)
@@ -72,6 +76,11 @@ class ChirpSearch:
         if best.mode and not doubtful and is_clear(setting, best):
             best.mode.iterate()
             self.candidates[self.candidates.index(best)] = _summarised(setting, best, best.mode)
+        touching = setting.glitch.touching(best.glitches, best.signal)
+        if setting.prior.network and (any(map(np.any, touching)) or not is_clear(setting, best)):
+            for row in range(len(setting.data)):
+                if setting.glitch.touching(setting.glitch_only, best.signal)[row].any():
+                    self.candidates += _without_detector(setting, row, self._masses)
         mass = self._chirp_mass
         if (doubtful or self._is_unusual) and mass < LONG * setting.region.stretch:
             self._search((mass / 1.55, mass * 1.25), dense=True)
@@ -165,7 +174,7 @@ def fit_chirp(
     setting: Setting,
     glitches: Glitches,
     start: Array,
-    response: Response,
+    response: FittedResponse,
     earlier: Candidate | None = None,
 ) -> Candidate:
     """The peak near the chirp `start`, with these glitches fixed. An `earlier` fit adds its samples."""
@@ -213,6 +222,65 @@ def fit_chirp(
         PILOT // 2 if setting.glitch.any_near(glitches) else PILOT,
     )
     return _summarised(setting, candidate, mode)
+
+
+def _without_detector(setting: Setting, row: int, masses: Interval) -> list[Candidate]:
+    """Find the chirp in the other detectors, and fit this one's glitches to what that leaves.
+
+    Where a glitch lies on the merger, every fit that looks at it may split the two wrongly.
+    """
+    others = np.arange(len(setting.data)) != row
+    if not any(
+        setting.glitch.near(fit).any()
+        for fit, own in zip(setting.glitch_only, others, strict=True)
+        if own
+    ):
+        return []
+    blind = copy(setting)
+    blind.data = replace(
+        setting.data,
+        overwhitened=setting.data.overwhitened * others[:, None],
+        inverse_psd=setting.data.inverse_psd
+        * np.where(others, 1, 1e-6).astype(np.float32)[:, None],
+    )
+    blind.glitch, blind.calibrations = GlitchFitter(blind.data, setting.glitch.prior), {}
+    blind.glitch_only = tuple(
+        fit if own else fit[np.arange(0)]
+        for fit, own in zip(setting.glitch_only, others, strict=True)
+    )
+    start = chirp_starts.starts(blind, masses, False, False)[0]
+    chirp = np.append(start.parameters, [ALIGNED, 0, 0, 0, 0])
+    found = fit_chirp(blind, next(_labellings(blind, start)), chirp, start.response)
+    assert found.mode is not None and found.chirps is not None and found.sources is not None
+
+    # The other detectors say little of when and how the wave arrives here, so many are tried.
+    mode, own = found.mode, setting.data.detector(row)
+    states = mode.resampled(ARRIVALS, ARRIVALS / 4)
+    strain = mode.density.strain(mode.density.waves(states, 0, setting.rng))[0]
+    strain = mode.density.heterodyne.expand(strain, own.frequencies)
+    trials = []
+    near = setting.glitch_only[row].wavelets
+    loudest = near[np.argsort(-near[:, wavelets.VARIANCE])[: max(len(near) - 1, 1)]]
+    for signal in strain:
+        fit = setting.glitch.pursuit(row, setting.data.minus(signal)).prune(loudest)
+        trials.append(fit.ln_evidence + _ln_likelihood(own, signal[row]))
+    fits = []
+    for index in np.argsort(trials)[::-1][:FEW]:
+        fit = setting.glitch.pursuit(row, setting.data.minus(strain[index])).run(loudest)
+        fits.append((fit.ln_evidence + _ln_likelihood(own, strain[index, row]), index, fit))
+    _, index, fit = max(fits, key=lambda trial: trial[0])
+    glitches = tuple(fit if other == row else kept for other, kept in enumerate(found.glitches))
+    state = states[index : index + 1]
+    response = found.sources.response_to(state.sources)
+    again = fit_chirp(setting, glitches, mode.proposal.at_reference(state).chirps[0], response)
+    if again.ln_evidence < setting.ln_glitch_only - HOPELESS:
+        return [again]
+    return alternate(setting, again, partial(refit, setting))
+
+
+def _ln_likelihood(data: CoherentSum, strain: Array) -> float:
+    d_h = (strain.conj() @ data.overwhitened[0]).real
+    return float(d_h - data.squared_snrs(strain) / 2)
 
 
 def refit(setting: Setting, candidate: Candidate, glitches: Glitches) -> Candidate:

@@ -10,7 +10,7 @@ from bbhtool.arrays import phasor, squared
 from bbhtool.inference.glitches import Glitches, GlitchFitter
 from bbhtool.inference.peaks.pursuit import Pursuit
 from bbhtool.inference.setting import Setting
-from bbhtool.inference.sky.proposal import Response
+from bbhtool.inference.sky.proposal import FittedResponse
 from bbhtool.models import wavelets
 from bbhtool.series import Array, Interval
 
@@ -32,7 +32,7 @@ class Transient:
         reach = 0.15 + 1.5 * np.exp(self.wavelets[:, wavelets.WIDTH])
         return float((centres - reach).min()), float((centres + reach).max())
 
-    def seen_through(self, response: Response) -> Array:
+    def seen_through(self, response: FittedResponse) -> Array:
         """Its wavelets at the wave's own time."""
         return wavelets.delayed(self.wavelets, -response.delays[self.row])
 

@@ -20,7 +20,7 @@ from bbhtool.inference.sampling import estimators
 from bbhtool.inference.sampling.moves import Moves, advance
 from bbhtool.inference.sampling.proposal import Proposal, chirp_kernels
 from bbhtool.inference.sampling.wavelet_proposal import Curvatures
-from bbhtool.inference.sky.proposal import Response, SourceProposal
+from bbhtool.inference.sky.proposal import FittedResponse, SourceProposal
 from bbhtool.models import basis
 from bbhtool.models.chirp import population, template
 from bbhtool.models.source import COS_INCLINATION, DEC, RA
@@ -55,7 +55,7 @@ class Mode:
         self.density, self.proposal, self.rng = density, proposal, rng
         self.curvatures, self.metric = curvatures, metric
         self.is_sampled, self.is_explored = False, is_explored
-        self._rounds = list[tuple[Proposal, int]]()
+        self._first, self._rounds = proposal, list[tuple[Proposal, int]]()
         self.states, self.ln_posteriors, self._ln_proposed = (
             proposal.draw(1, rng)[:0],
             np.empty(0),
@@ -207,7 +207,7 @@ class Mode:
             data = data.marginalising(
                 row, *basis.glitch_functions(glitch, density.heterodyne.nodes, row)
             )[0]
-        response = Response(gains, old.response.delays)
+        response = FittedResponse(gains, old.response.delays)
         # Harmonics may call for an inclination that the proposal's one waveform knows nothing of.
         face_on = np.mean(
             np.abs(self.resampled(100, FEWEST_PARENTS).sources[:, COS_INCLINATION]) > 0.7
@@ -247,10 +247,9 @@ class Mode:
     def _starts(self) -> tuple[States, Array]:
         """The chains' first states, and their ln posterior."""
         states, ln_posteriors, ln_weights = self.states, self.ln_posteriors, self.ln_weights
-        if self.proposal.wavelets.expected >= MOST_ANCHORS:
-            # Draws of so many wavelets all fit badly, and a chain spreads faster than it climbs.
-            near = replace(self.proposal, wavelets=self.proposal.wavelets.narrowed())
-            drawn = near.draw(3 * CHAINS, self.rng)
+        if self.proposal.wavelets.expected >= MOST_ANCHORS or self.effective_samples < 3:
+            # In so many dimensions all draws fit badly, and a chain spreads faster than it climbs.
+            drawn = self._first.narrowed(self.proposal.sources).draw(3 * CHAINS, self.rng)
             states = States.join([states, drawn])
             ln_weights = ln_posteriors = np.append(ln_posteriors, self.density.ln_posterior(drawn))
         rows = resample(tempered(ln_weights, FEWEST_PARENTS / 2), CHAINS, self.rng)

@@ -45,6 +45,11 @@ class Proposal:
         states = States(chirps, sources, wavelets, owners)[valid]
         return states.delayed(self.time_shifts(states))
 
+    def narrowed(self, sources: SourceProposal | None) -> "Proposal":
+        """One that keeps close to the peaks, with other `sources` of the same reference."""
+        chirps = self.chirps and replace(self.chirps, factors=4 * self.chirps.factors)
+        return replace(self, sources=sources, chirps=chirps, wavelets=self.wavelets.narrowed())
+
     def ln_density(self, states: States) -> Array:
         own = self.at_reference(states)
         total = self.wavelets.ln_density(own.wavelets, own.owners)

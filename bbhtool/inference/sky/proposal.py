@@ -44,7 +44,7 @@ NARROW = 0.2  # a bandwidth over the mean frequency
 
 
 @dataclass(frozen=True)
-class Response:
+class FittedResponse:
     """How the detectors see one waveform, or two."""
 
     gains: Array  # (detector, waveform)
@@ -64,7 +64,7 @@ class SourceProposal:
         data: NetworkLikelihood,
         waveform: Array,
         functions: Array,
-        response: Response,
+        response: FittedResponse,
         temperatures: tuple[float, float] = TEMPERATURES,
     ) -> None:
         self.prior, self.response, self.temperatures = prior, response, temperatures
@@ -146,7 +146,7 @@ class SourceProposal:
         points = self._ellipses(ra, dec)[0]
         return self._sources(ra, dec, points, (points.ln_weights + points.ln_likelihood).argmax(-1))
 
-    def response_to(self, source: Array, part: int = POLARIZED) -> Response:
+    def response_to(self, source: Array, part: int = POLARIZED) -> FittedResponse:
         """To one source (1, 5), with the delays that keep the wave's time as it is."""
         ra, dec = source[:, RA], source[:, DEC]
         delays = self.prior.delays(ra, dec)
@@ -154,9 +154,11 @@ class SourceProposal:
         if part == UNPOLARIZED:  # in the dominant frame, where the two are seen independently
             gains = self.prior.patterns(ra, dec)[0]
             gains = gains @ np.linalg.eigh((gains.T * self.norms[:, 0]) @ gains)[1][:, ::-1]
-        return Response(gains / (np.linalg.norm(gains) + 1e-30), delays[0] + self._shifts(delays))
+        return FittedResponse(
+            gains / (np.linalg.norm(gains) + 1e-30), delays[0] + self._shifts(delays)
+        )
 
-    def ln_likelihood(self, response: Response, part: int) -> float:
+    def ln_likelihood(self, response: FittedResponse, part: int) -> float:
         """That of one part at this response, tempered as `ln_evidences` is."""
         d_h, h_h = self._at(response.delays[None])
         if part == UNPOLARIZED:
