@@ -10,8 +10,9 @@ import numpy as np
 
 from bbhtool.inference.glitches import Glitches, GlitchFitter
 from bbhtool.inference.peaks import bursts
-from bbhtool.inference.peaks.candidates import HOPELESS, Candidate, best_of, mode_of
+from bbhtool.inference.peaks.candidates import HOPELESS, Candidate, best_of
 from bbhtool.inference.peaks.chirps import ChirpSearch
+from bbhtool.inference.peaks.modes import mode_of
 from bbhtool.inference.sampling.mode import Mode
 from bbhtool.inference.setting import Setting
 from bbhtool.models import wavelets

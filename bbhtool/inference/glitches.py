@@ -78,9 +78,9 @@ class GlitchFitter:
                     functions, variances
                 )
                 without = variances * (np.arange(len(variances)) < len(fit))
-                gain += gaussian.ln_evidence(gram, projections, variances)
-                gain -= gaussian.ln_evidence(gram, projections, without)
-        return float(gain)
+                gain += float(gaussian.ln_evidence(gram, projections, variances))
+                gain -= float(gaussian.ln_evidence(gram, projections, without))
+        return gain
 
     def _functions(self, row: int, fit: WaveletFit, halos: Array | None) -> tuple[Array, Array]:
         """A fit's basis functions and their variances, with the halos of the wavelets marked."""

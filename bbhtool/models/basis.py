@@ -47,8 +47,11 @@ def basis_of(
     faintest: float,
     higher: bool = True,
 ) -> StateBasis:
-    """Halos are cut off at so many `cosines`. A chirp's function is left out if its SNR² in each
-    quadrature is expected to be under `faintest`. `higher` is as in `Harmonics.terms`. States must be `packed`."""
+    """The functions of `packed` states, with halos that are cut off at so many `cosines`.
+
+    A chirp's function is left out if its SNR² in each quadrature is expected to be under
+    `faintest`. `higher` is as in `Harmonics.terms`.
+    """
     ra, dec = states.sources[:, RA], states.sources[:, DEC]
     patterns, delays = prior.patterns(ra, dec), prior.delays(ra, dec)
     parts = [_chirp(states, nodes, patterns, faintest, higher)] if states.has_chirp else []

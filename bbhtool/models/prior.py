@@ -110,13 +110,13 @@ class Prior:
 
 def _draw_trees(prior: ClusterPrior, rng: np.random.Generator) -> Array:
     times = np.linspace(*prior.times, 4000)
-    rates = prior.root_rate(times)
-    count = 1 if prior.one_tree else rng.poisson(np.trapezoid(rates, times))
+    rates, (low, high) = prior.root_rate(times), np.log(prior.region.band)
+    count = 1 if prior.one_tree else int(rng.poisson(np.trapezoid(rates, times)))
     generation = cluster.draw_shapes(count, rng)
     generation[:, TIME] = quantiles(times, rates, rng.random(count))
-    generation[:, FREQUENCY] = rng.uniform(*np.log(prior.region.band), count)
+    generation[:, FREQUENCY] = low + (high - low) * rng.random(count)
     # The rate may also depend on the shape.
-    evenly = prior.root_rate(generation[:, TIME]) / np.ptp(np.log(prior.region.band))
+    evenly = prior.root_rate(generation[:, TIME]) / (high - low)
     generation = generation[rng.random(count) * evenly <= prior.roots(generation)]
     generations = [generation]
     while len(generation):

@@ -156,7 +156,7 @@ def main():
             cells = [f"{p:.3f}" for p in p_values(own).values()]
             inside = np.mean([case.direction < 0.9 for case in own])
             print(f"| {name} | {len(own)} | {' | '.join(cells)} | {inside:.0%} |")
-    return min(p_values(cases).values()) < 0.01
+    return int(min(p_values(cases).values()) < 0.01)
 
 
 if __name__ == "__main__":

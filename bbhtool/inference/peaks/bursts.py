@@ -1,4 +1,4 @@
-"""Find the peaks of `burst` and `chirp+wavelets`, by handing the detectors' transients to the wave."""
+"""Find the peaks of `burst` and `chirp+wavelets`, by handing transients to the wave."""
 
 from dataclasses import replace
 from functools import partial

@@ -137,7 +137,7 @@ def climb(
 ) -> tuple[Array, Array]:
     """Peaks (peak, 9) of the posterior of an aligned template, and their ln density.
 
-    They are then given the typical tilt, at the same phase. `scanned` templates are tried as starts.
+    They are then given the typical tilt, at the same phase. `scanned` starts are tried.
     """
     metric = metric_at(coherent, nodes, start, prior.region.time_scale)
     aligned = np.append(start[:TILT], [ALIGNED, 0, 0, 0, 0])[None]

@@ -4,41 +4,61 @@ The posterior holds each of them some of the time. A chain would seldom find one
 they are proposed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from bbhtool.inference.likelihood import CoherentSum
+from bbhtool.inference.peaks.candidates import Candidate
 from bbhtool.inference.peaks.pursuit import Pursuit
 from bbhtool.inference.peaks.refine import refine
+from bbhtool.inference.sampling.wavelet_proposal import Anchors
+from bbhtool.inference.setting import Setting
 from bbhtool.models import wavelets
+from bbhtool.models.chirp import template
 from bbhtool.models.cluster import ClusterPrior
+from bbhtool.models.state import WAVE
 from bbhtool.series import Array, Interval
 
 MOST = 4  # of one owner
 LEAST_GAIN = -4.5  # in ln Z
 
 
-@dataclass(frozen=True)
-class RunnersUp:
-    wavelets: Array  # (wavelet, 6)
-    presence: Array  # a rough posterior probability of each
+def runners_up(setting: Setting, candidate: Candidate) -> list[Anchors]:
+    """Those of the wave, and of each detector's glitches on the wave."""
+    sources, scale, fitter = candidate.sources, setting.region.time_scale, setting.glitch
+    if sources is None:
+        return []
+    residual = fitter.marginalise(candidate.glitches, setting.data.minus(candidate.signal))[0]
+    peak = None if candidate.chirps is None else float(candidate.chirps[0, template.TIME])
+    times = np.append(candidate.wavelets[:, wavelets.TIME], [] if peak is None else [peak])
+    anchors, span = [], (times.min() - 1.5 * scale, times.max() + scale)
+    for row, fit in enumerate(candidate.glitches):
+        own = residual.detector(row, fitter.colours[row])
+        anchors.append(_search(own, fitter.prior, fit.wavelets, span, row))
+    if candidate.hypothesis.has_wavelets:
+        response = sources.response_to(sources.best(candidate.part), candidate.part)
+        coherent = residual.coherent_sum(response.gains, response.delays)
+        span = times.min() - 6 * scale, times.max() + 6 * scale
+        anchors.append(_search(coherent, setting.prior.burst(peak), candidate.wavelets, span, WAVE))
+    return anchors
 
 
-def runners_up(
-    residual: CoherentSum, prior: ClusterPrior, known: Array, times: Interval
-) -> RunnersUp:
+def _search(
+    residual: CoherentSum, prior: ClusterPrior, known: Array, times: Interval, owner: int
+) -> Anchors:
     """Those centred within `times`, in the `residual` of the wavelets `known`."""
     times = max(times[0], prior.times[0]), min(times[1], prior.times[1])
     if times[0] >= times[1]:
-        return RunnersUp(wavelets.NONE, np.empty(0))
+        return Anchors.fitted(wavelets.NONE, owner)
     residual = residual.crop(prior.region.padded(times, 4))
     peaks, gains = Pursuit(residual, replace(prior, times=times)).ranked(residual, known)
-    peaks, gains, kept = peaks[gains > LEAST_GAIN], gains[gains > LEAST_GAIN], []
+    peaks, gains = peaks[gains > LEAST_GAIN], gains[gains > LEAST_GAIN]
+    kept, presence = wavelets.NONE, list[float]()
     while len(peaks) and len(kept) < MOST:
-        kept.append((refine(residual, prior, peaks[:1], 2)[0], gains[0]))
+        kept = np.vstack([kept, refine(residual, prior, peaks[:1], 2)])
+        presence.append(special.expit(gains[0] + 0.5))
         apart = wavelets.distances(peaks, peaks[:1])[:, 0] > 1.5
         peaks, gains = peaks[apart], gains[apart]
-    presence = special.expit([gain + 0.5 for _, gain in kept]).clip(0.03, 0.5)
-    return RunnersUp(np.reshape([peak for peak, _ in kept], (-1, 6)), presence)
+    return replace(Anchors.fitted(kept, owner), presence=np.clip(presence, 0.03, 0.5))

@@ -8,7 +8,7 @@ from bbhtool.series import Array
 
 
 def importance(ln_weights: Array, count: int) -> tuple[float, float]:
-    """ln Z and its standard error, from ln(p / q) at `count` draws of q. Those left out are zeros."""
+    """ln Z and its error, from ln(p / q) at `count` draws of q. Those left out are zeros."""
     variance = 1 / effective_count(ln_weights) - 1 / count
     return float(ln_sum(ln_weights) - np.log(count)), float(np.sqrt(max(variance, 0)))
 

@@ -14,6 +14,7 @@ FREEDOM = 7.0
 class Kernels:
     centres: Array  # (kernel, parameter)
     factors: Array  # (kernel, parameter, parameter): Cholesky factors of the precisions
+    origins: Array | None = None  # (kernel): the first parameter of the sample that each stands on
 
     def __len__(self) -> int:
         return len(self.centres)

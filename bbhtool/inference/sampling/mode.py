@@ -18,7 +18,7 @@ from bbhtool.inference.peaks.climb import Metric
 from bbhtool.inference.peaks.lookalikes import lookalikes
 from bbhtool.inference.sampling import estimators
 from bbhtool.inference.sampling.moves import Moves, advance
-from bbhtool.inference.sampling.proposal import Proposal, chirp_kernels
+from bbhtool.inference.sampling.proposal import Proposal
 from bbhtool.inference.sampling.wavelet_proposal import Curvatures
 from bbhtool.inference.sky.proposal import FittedResponse, SourceProposal
 from bbhtool.models import basis
@@ -120,6 +120,11 @@ class Mode:
         self._adapt()
         self._draw(PILOT)
 
+    @property
+    def best(self) -> States:
+        """The one sample of highest density."""
+        return self.states[np.argsort(self.ln_posteriors)[-1:]]
+
     def resampled(self, count: int, least: float = 0.0) -> States:
         """States of equal weight. The weights are first tempered until `least` of them count."""
         return self.states[resample(tempered(self.ln_weights, least), count, self.rng)]
@@ -186,7 +191,7 @@ class Mode:
         """Tabulate the source proposal finely, for the whole wave of the best state so far."""
         density, old = self.density, self.proposal.sources
         assert old is not None
-        best = self.states[self.ln_posteriors.argmax()[None]]
+        best = self.best
         data, shift = density.heterodyne.data, self.proposal.time_shifts(best)
         own, waves = density.basis(best), density.waves(best, 0, self.rng)
         functions = own.functions[0, own.columns] * data.shifts(-shift)

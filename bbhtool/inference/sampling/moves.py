@@ -69,7 +69,7 @@ class Moves:
         )
 
     def new_source(self, states: States) -> tuple[States, Array]:
-        """An independent direction and ellipse: along the ring, to the mirror image, or anywhere."""
+        """An independent direction and ellipse: along the ring, mirrored, or anywhere."""
         new = self.proposal.draw_sources(len(states), self.rng, self.toward)
         new[:, DEPOLARIZATION] = states.sources[:, DEPOLARIZATION]
         ln_old, ln_new = (self.proposal.ln_source_density(own) for own in (states.sources, new))
@@ -128,7 +128,7 @@ class Moves:
         return new.delayed(self.proposal.time_shifts(states)), ln_ratio
 
     def change_of_owner(self, states: States) -> tuple[States, Array]:
-        """Hand a wavelet from the wave to one detector or back, at the time when it arrives there."""
+        """Hand a wavelet from the wave to one detector or back, at its time of arrival there."""
         assert self.proposal.sources is not None
         rows, slots = np.arange(len(states)), self._pick(states.owners != EMPTY)
         delays = self.proposal.sources.prior.delays(states.sources[:, RA], states.sources[:, DEC])

@@ -72,7 +72,13 @@ class Proposal:
 
     def ln_chirp_density(self, chirps: Array) -> Array:
         assert self.chirps is not None
-        return ln_sum(self.chirps.ln_densities(chirps), -1) - np.log(len(self.chirps))
+        # A sample must not be weighed against the kernels that were put on it.
+        others = chirps[:, :1] != (np.nan if self.chirps.origins is None else self.chirps.origins)
+        others = np.broadcast_to(
+            others | ~others.any(axis=-1, keepdims=True), (len(chirps), len(self.chirps))
+        )
+        ln_densities = np.where(others, self.chirps.ln_densities(chirps), -np.inf)
+        return ln_sum(ln_densities, -1) - np.log(others.sum(axis=-1))
 
     def time_shifts(self, states: States) -> Array:
         return self.sources.time_shifts(states.sources) if self.sources else np.zeros(len(states))
@@ -125,7 +131,7 @@ def _adapted_kernels(old: Kernels, chirps: Array, trust: float, metric: Metric) 
     centres[wide] += np.concatenate([-follow, slide], axis=1)[..., 0]
     precisions[wide, TILT:, TILT:] += np.diag(1.1 / np.diag(scatter)[TILT:])
     precisions[local] = precisions[local] / 2 + inverse(scatter)
-    return Kernels.of(centres, precisions)
+    return replace(Kernels.of(centres, precisions), origins=np.resize(chirps[:, 0], KERNELS))
 
 
 def chirp_kernels(centres: Array, metric: Metric) -> Kernels:

@@ -184,7 +184,7 @@ class SourceProposal:
             self.h_h[row] -= squared(imitated).sum(axis=0).T
 
     def _timing(self, frequencies: Array, spread: Array) -> tuple[Array, Array]:
-        """The precision of each detector's arrival time in 1/s², and its share in the wave's time."""
+        """The precision of each arrival time in 1/s², and its share in the wave's time."""
         middle = spread @ frequencies / spread.sum(axis=-1)
         timing = (spread * (frequencies - middle[:, None]) ** 2).sum(axis=-1)
         # Aligned detectors tie their phases together, so a narrow band makes fringes on the sky.

@@ -158,7 +158,7 @@ class Harmonics:
             yield label, function * (size * self.nodes.inside(times + k * delay))
 
     def _track(self, source: Array) -> tuple[Array, Array, "_Lookup"]:
-        """The amplitude and exp(−iΨ) of a track that passes each node as the template does `source`."""
+        """A and exp(−iΨ) of a track that passes each node when the template passes `source`."""
         frequencies = self.nodes.frequencies
         at = _Lookup(frequencies, source)
         begun = (source / frequencies[0] - 1) * 10
