@@ -21,6 +21,7 @@ from bbhtool.inference.sampling.wavelet_proposal import (
     WaveletProposal,
 )
 from bbhtool.models import cluster
+from bbhtool.models.glitch import GlitchPrior
 from bbhtool.models.prior import Prior, _draw_trees
 from bbhtool.models.region import Region
 from bbhtool.models.source import DEPOLARIZATION
@@ -31,7 +32,19 @@ NAMES, SLOTS, CHAINS, STEPS = ("H1", "L1"), 5, 2000, 12
 HYPOTHESIS = Hypothesis.CHIRP_AND_WAVELETS
 # Short times and many glitches crowd the wavelets together, so that every move is often taken.
 REGION = Region(1.0, 0.02, (-0.3, 0.3), (-0.3, 0.3), (16.0, 500.0), None)
-PRIOR = Prior(REGION, Network.at(NAMES, GRID.reference), None, np.array([0.6, 0.4]))
+
+
+class Crowded(Prior):
+    def glitch(self, hypothesis=None):
+        return Glitchy(self.region, self.region.limits)
+
+
+class Glitchy(GlitchPrior):
+    def root_rate(self, times):
+        return 4 * super().root_rate(times)
+
+
+PRIOR = Crowded(REGION, Network.at(NAMES, GRID.reference), None, np.array([0.6, 0.4]))
 WAVELET = np.array([0.0, np.log(90), np.log(0.3), 3.0, 0.5, np.log(15), 0.0])
 FITTED = WAVELET + np.outer([0, 1, -1], [0.002, 0.1, 0, 0, 0, 0, 0])
 SCALES = 1 / np.array([0.03, 0.7, 0.8, 20, 1.5, 1, 1])  # bring each parameter near one

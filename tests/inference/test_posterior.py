@@ -53,7 +53,10 @@ def test_an_echo_is_not_hidden_by_the_chirp(rng):
     echo = at_snr(pulse(frequency=150, time=0.1), quiet, 11)
     truth = at_snr(phenom_d(70), quiet, 20) + echo
     found = analyse(holding(quiet, truth, rng), rng)
-    assert found.ln_bayes["chirp+wavelets"] > found.ln_bayes["chirp"] + 10
+    # At one site `chirp` may call the echo a glitch, so the lead is the ratio of the priors on its
+    # root: 1.9 a second beside a chirp, against 0.005 × 0.2 for a glitch of its shape.
+    lead = found.ln_bayes["chirp+wavelets"] - found.ln_bayes["chirp"]
+    assert lead == pytest.approx(np.log(1.9 / 0.001), abs=1.5)
     # Without the echo the overlap could not pass 20 / √(20² + 11²) = 0.88.
     assert reached(found, truth[None], quiet) > 0.96
 

@@ -93,7 +93,7 @@ def test_two_waveforms_are_integrated_out_with_their_determinant(rng, monkeypatc
             basis.conj() @ (data.overwhitened / root).ravel(),
         )
         variances = np.full(2, sources.variances[1] / np.trace(gram).real)
-        found = sources.ln_likelihood(proposal.Response(patterns, delays), UNPOLARIZED)
+        found = sources.ln_likelihood(proposal.FittedResponse(patterns, delays), UNPOLARIZED)
         assert found == pytest.approx(gaussian.ln_evidence(gram, projections, variances), abs=0.03)
 
 
