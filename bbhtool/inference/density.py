@@ -24,7 +24,7 @@ from bbhtool.series import Array
 VALUES_AT_ONCE = 320_000  # of basis functions, which should fit in the processor's cache
 # A function with this variance, in SNR², changes ln L by about as much. In the draws it counts
 # for more, since many such add up.
-FAINTEST, FAINTEST_DRAWN = 0.1, 0.01
+FAINTEST, FAINTEST_DRAWN = 0.04, 0.005
 
 
 @dataclass(frozen=True)

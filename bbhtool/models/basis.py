@@ -22,9 +22,9 @@ from bbhtool.models.state import EMPTY, WAVE, States
 from bbhtool.models.wavelets import CHIRP, FREQUENCY, HALO, TIME, VARIANCE, WIDTH
 from bbhtool.series import Array
 
-HALO_WIDENING = 1.7
+HALO_WIDENING = 2.0
 # The first cosine's SNR² in each quadrature is log-normal.
-TYPICAL_HALO, HALO_SCATTER = 1.05, 0.8
+TYPICAL_HALO, HALO_SCATTER = 1.2, 0.8
 FEWEST_COSINES, MOST_COSINES = 6, 28
 MOST_FUNCTIONS = 80  # of a chirp
 

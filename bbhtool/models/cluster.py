@@ -24,7 +24,7 @@ BEND_SCATTER, BEND_LIMIT = 1.5, 4.0
 # Logistic in the logarithm, with the tail of sources that fill space.
 TYPICAL_VARIANCE, VARIANCE_SCATTER = 20.0, 2 / 3
 FREQUENCY_SCATTER = 0.35  # of ln f0 about the parent's, logistic
-MEAN_CHILDREN = 0.55
+MEAN_CHILDREN = 0.4
 TIME_SCATTER = 1.5  # Cauchy about the parent's track, in the two wavelets' lengths
 
 
