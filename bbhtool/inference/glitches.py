@@ -100,7 +100,7 @@ class GlitchFitter:
             frequencies, np.array(weights, np.float32), colours, -always, always, always, -np.inf
         )
         functions, variances = basis.glitch_functions(own, nodes, 0)
-        in_halo = np.arange(len(variances)) % (1 + basis.FEWEST_COSINES) > 0
+        in_halo = np.arange(len(variances)) % (1 + basis.GLITCH_COSINES) > 0
         return functions[in_halo], variances[in_halo]
 
     def near(self, fit: WaveletFit) -> Array:

@@ -106,7 +106,7 @@ def _around_wavelets(known: Array, frequencies: Array, longest: float) -> Array:
     core = np.abs(wavelets.lag(known[:, None], np.minimum(width, 0.6) * [-2, 2])).max(axis=-1)
     limit = np.clip(core, longest, 4 * longest)[:, None]
     lag = lag.clip(-limit, limit)
-    room = 1.1 / (np.minimum(width, 0.4) * frequencies) + 0.6 * np.abs(lag)
+    room = 2.7 / (np.minimum(width, 0.4) * frequencies) + 0.6 * np.abs(lag)
     times, inside = known[:, TIME, None] + lag, np.abs(offset) < 4 * width + 0.01
     earliest = np.where(inside, times - room, np.inf).min(axis=0)
     return np.array([earliest, np.where(inside, times + room, -np.inf).max(axis=0)])

@@ -24,8 +24,9 @@ from bbhtool.series import Array
 
 HALO_WIDENING = 2.0
 # The first cosine's SNR² in each quadrature is log-normal.
-TYPICAL_HALO, HALO_SCATTER = 1.2, 0.8
-FEWEST_COSINES, MOST_COSINES = 6, 28
+TYPICAL_HALO, HALO_SCATTER = 0.95, 0.8
+FEWEST_COSINES, MOST_COSINES = 20, 42
+GLITCH_COSINES = 6  # that are kept of a wavelet whose shape is not sampled
 MOST_FUNCTIONS = 80  # of a chirp
 
 
@@ -87,19 +88,19 @@ def is_resolved(states: States, nodes: Nodes) -> Array:
 def halo_lengths(parameters: Array) -> Array:
     """The number of cosines over which a halo's variance falls to zero. A long track has more."""
     stretch = np.abs(parameters[..., CHIRP]) * np.exp(2 * parameters[..., WIDTH])
-    return np.minimum(FEWEST_COSINES + 2 * stretch, MOST_COSINES)
+    return np.minimum(FEWEST_COSINES + 3 * stretch, MOST_COSINES)
 
 
 def cosines_for(parameters: Array) -> int:
-    """How many cosines hold nearly all of the halos of wavelets like these."""
-    return int(max(0.85 * halo_lengths(parameters).max(initial=0), FEWEST_COSINES - 1))
+    """How many cosines hold most of the halos of wavelets like these."""
+    return int(max(0.7 * halo_lengths(parameters).max(initial=0) - 7, GLITCH_COSINES))
 
 
 def wavelet_variances(parameters: Array, cosines: int) -> Array:
     """The SNR² in each quadrature (..., 1 + cosines) of wavelets (..., 7) and their halos."""
     level = TYPICAL_HALO * np.exp(HALO_SCATTER * parameters[..., HALO, None])
     level *= np.minimum(np.exp(parameters[..., WIDTH, None]) / TYPICAL_WIDTH, 1.3)
-    halo = level * np.maximum(1 - np.arange(cosines) / halo_lengths(parameters)[..., None], 0)
+    halo = level * np.maximum(1 - np.arange(cosines) / halo_lengths(parameters)[..., None], 0) ** 2
     return np.concatenate([np.exp(parameters[..., VARIANCE, None]), halo], axis=-1)
 
 
@@ -131,10 +132,10 @@ def wavelet_functions(
 def glitch_functions(parameters: Array, nodes: Nodes, row: int) -> tuple[Array, Array]:
     """Those (function, node) of wavelets (wavelet, 7) in one detector, and their variances."""
     envelopes, phasors = wavelet_functions(
-        parameters, nodes, nodes.colours[row], nodes.inverse_psd[row], FEWEST_COSINES
+        parameters, nodes, nodes.colours[row], nodes.inverse_psd[row], GLITCH_COSINES
     )
     functions = (envelopes * phasors[:, None]).reshape(-1, len(nodes.frequencies))
-    return functions, wavelet_variances(parameters, FEWEST_COSINES).ravel()
+    return functions, wavelet_variances(parameters, GLITCH_COSINES).ravel()
 
 
 def _chirp(
