@@ -24,9 +24,7 @@ class RemovedGlitches:
     spectra: Array  # strain (detector, frequency), on the grid of the event's surroundings
 
 
-def without_distant(
-    event: EventData, rng: np.random.Generator
-) -> tuple[EventData, RemovedGlitches]:
+def without_distant(event: EventData) -> tuple[EventData, RemovedGlitches]:
     """The event with those outside its segment, or at its very ends, taken out.
 
     Each detector must still be a site of its own. The surroundings are left as they are.

@@ -49,8 +49,8 @@ def glitch_warnings(region: Region, glitches: Sequence[Glitch], peak: float) -> 
     padded = [(one.detector, region.padded(one.span, 0.5)) for one in glitches]
     for name in dict.fromkeys(name for name, (start, end) in padded if start < peak < end):
         yield (
-            f"A glitch in {name} lies on the wave's peak. The error bars do not allow for a "
-            f"wholly different split between the two, so they may be too small in {name}."
+            f"A glitch in {name} lies on the wave's peak. The error bars allow for the splits "
+            f"between the two that were found. If one was missed, they are too small in {name}."
         )
 
 

@@ -8,15 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbhtool.inference.glitches import Glitches, GlitchFitter
-from bbhtool.inference.peaks import bursts
-from bbhtool.inference.peaks.candidates import HOPELESS, Candidate, best_of
-from bbhtool.inference.peaks.chirps import ChirpSearch
+from bbhtool.inference.glitches import Glitches
+from bbhtool.inference.peaks.candidates import HOPELESS, Candidate
 from bbhtool.inference.peaks.modes import mode_of
+from bbhtool.inference.peaks.search import find_peaks
 from bbhtool.inference.sampling.mode import Mode
 from bbhtool.inference.setting import Setting
-from bbhtool.models import wavelets
-from bbhtool.models.chirp import template
+from bbhtool.inference.sky.proposal import UNPOLARIZED
 from bbhtool.models.prior import WEIGHTS
 from bbhtool.models.state import Hypothesis
 from bbhtool.probability import ln_sum, shares
@@ -24,13 +22,13 @@ from bbhtool.series import Array, Progress
 
 DETECTION_THRESHOLD = 3.0  # a ln Bayes factor; docs/validation.md has its false-alarm rate
 LAPLACE_ERROR = 1.5  # in ln Z, for each wavelet, added in quadrature
-NEGLIGIBLE = 4.5  # in ln Z: a mode that is at best this far behind is not sampled
+WORTH_SAMPLING = 3.0  # in ln Z: a mode that is at best this far behind keeps its pilot's samples,
+NEGLIGIBLE = 4.5  # one this far behind has none,
 FAR = 40.0  # and one this far behind is left as the search found it
-FEWEST_SAMPLES = 3.0
-MOST_MODES = 4  # of one hypothesis
-MOST_FREE = 12  # wavelets of a wave or of one detector: an evidence with more is Laplace's
+FEWEST_SAMPLES = 3.0  # effective ones, for a mode's evidence to count
+MOST_FREE = 12  # wavelets of one detector near the time given; with more, none is sampled
 CONTESTED = 1.5  # the SNR² of a wave that a glitch's wavelet must be able to take, to be sampled
-EFFORT = 1.7  # for all modes together, in units of that for one
+EFFORT, LESSER_EFFORT = 1.7, 0.4  # for all modes and for a lesser one, over that for the best
 
 
 @dataclass(frozen=True)
@@ -108,123 +106,37 @@ class Evidence:
 def weigh(setting: Setting, method: str, progress: Progress) -> Evidence:
     """Find the peaks of the hypotheses that `method` allows, and sample those that matter."""
     priors = WEIGHTS[method]
-    candidates = _search(setting, priors, progress)
+    candidates = find_peaks(setting, priors, progress)
     progress("sampling", 0.0)
-    no_wave = _no_wave(setting, candidates)
-    ln_priors = {own: float(np.log(weight)) for own, weight in priors.items()}
     # The glitch-only model matters until a wave is safely beyond the threshold of detection.
-    ln_priors[Hypothesis.NO_WAVE] = DETECTION_THRESHOLD
+    ln_priors = np.append(
+        np.log([priors[own.hypothesis] for own in candidates[:-1]]), DETECTION_THRESHOLD
+    )
+    ln_masses = ln_priors + [own.ln_evidence for own in candidates]
+    hopeful = np.flatnonzero(ln_masses[:-1] > ln_masses[:-1].max() - HOPELESS)
+    signals = [candidates[index].signal for index in hopeful]
+    for index in {*np.flatnonzero(ln_masses > ln_masses.max() - FAR), len(candidates) - 1}:
+        candidates[index] = _with_halos(setting, candidates[index], signals)
 
-    def ln_mass(candidate: Candidate) -> float:
-        return candidate.ln_evidence + ln_priors[candidate.hypothesis]
-
-    top = max(map(ln_mass, [*candidates, no_wave]))
-    signals = [
-        own.signal for own in candidates if ln_mass(own) > max(map(ln_mass, candidates)) - HOPELESS
-    ]
-    everything = [
-        _with_halos(setting, own, signals) if own is no_wave or ln_mass(own) > top - FAR else own
-        for own in [*candidates, no_wave]
-    ]
-    best = max(everything[:-1], key=ln_mass)
-    least = max(ln_mass(best), everything[-1].ln_evidence) - NEGLIGIBLE
+    ln_masses = ln_priors + [own.ln_evidence for own in candidates]
+    best = candidates[int(ln_masses[:-1].argmax())]
+    least = max(ln_masses[:-1].max(), candidates[-1].ln_evidence) - NEGLIGIBLE
     peaks = [
-        _piloted(setting, own, signals, own is best or ln_mass(own) + _doubt(own, best) > least)
-        for own in everything
+        _piloted(setting, own, signals, own is best or ln_mass + _shortfall(own, best) > least)
+        for own, ln_mass in zip(candidates, ln_masses, strict=True)
     ]
-    peaks = _sampled(peaks, np.array([ln_priors[own.hypothesis] for own in everything]))
+    peaks = _sampled(peaks, ln_priors)
     progress("sampling", 1.0)
     return Evidence(_counted_once(peaks[:-1]), peaks[-1], priors)
 
 
-def _search(
-    setting: Setting, priors: dict[Hypothesis, float], progress: Progress
-) -> list[Candidate]:
-    candidates, chirp = list[Candidate](), None
-    if Hypothesis.CHIRP in priors:
-        progress("chirp", 0.0)
-        candidates = _distinct(setting, ChirpSearch(setting).candidates)
-        chirp = candidates[0]
-        progress("chirp", 1.0)
-    if Hypothesis.BURST in priors:
-        progress("wavelets", 0.0)
-        candidates += _distinct(setting, bursts.find_bursts(setting, chirp))
-        if chirp:
-            candidates.append(bursts.beside_chirp(setting, chirp))
-        progress("wavelets", 1.0)
-    return candidates
-
-
-def _distinct(setting: Setting, candidates: list[Candidate]) -> list[Candidate]:
-    """The best few, without lesser fits of the same wave and the same glitches."""
-    kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda own: -own.ln_evidence):
-        if len(kept) < MOST_MODES and not any(_alike(setting, candidate, other) for other in kept):
-            kept.append(candidate)
-    return kept
-
-
-def _alike(setting: Setting, first: Candidate, second: Candidate) -> bool:
-    weights = setting.data.inverse_psd
-    sizes = [
-        float((np.abs(signal) ** 2 * weights).sum())
-        for signal in (first.signal, second.signal, first.signal - second.signal)
-    ]
-    touching = [
-        [int(own.sum()) for own in setting.glitch.touching(c.glitches, second.signal)]
-        for c in (first, second)
-    ]
-    same_glitches = [min(n, 3) for n in touching[0]] == [min(n, 3) for n in touching[1]]
-    close = sizes[2] < 0.3 * min(sizes[:2])
-    if first.chirps is not None and second.chirps is not None:
-        close &= abs(first.chirps[0] - second.chirps[0])[template.CHIRP_MASS] < 0.3
-    return same_glitches and close and (first.part == second.part or len(first.wavelets) < 3)
-
-
-def _no_wave(setting: Setting, candidates: list[Candidate]) -> Candidate:
-    """The glitch-only model, which is also fitted from the wavelets of the best waves.
-
-    Otherwise a loud glitch could pass for a wave because that fit happened to be the better.
-    """
-    fitter, best = setting.glitch, best_of(candidates)
-    starts = []
-    if best.ln_evidence > setting.ln_glitch_only - NEGLIGIBLE:
-        if fitter.any_near(best.glitches):
-            starts.append([fit.wavelets for fit in best.glitches])
-        if (
-            best.hypothesis == Hypothesis.BURST
-            and best.sources
-            and best.ln_evidence < setting.ln_glitch_only + 60
-        ):
-            pairs = zip(best.glitches, best.sources.response.delays, strict=True)
-            starts.append(
-                [
-                    np.vstack([fit.wavelets, wavelets.delayed(best.wavelets, delay)])
-                    for fit, delay in pairs
-                ]
-            )
-    for start in starts:
-        pairs_of_fits = zip(setting.glitch_only, fitter.fit(starts=start), strict=True)
-        setting.glitch_only = tuple(
-            max(pair, key=lambda fit: fit.ln_evidence) for pair in pairs_of_fits
-        )
-    # The hypothesis has a prior of its own on glitches.
-    own = GlitchFitter(setting.data, setting.prior.glitch(Hypothesis.NO_WAVE))
-    fits = [own.pursuit(row).prune(fit.wavelets) for row, fit in enumerate(setting.glitch_only)]
-    ln_evidence = sum(fit.ln_evidence for fit in fits)
-    glitches = tuple(fit[np.arange(len(fit))] for fit in fits)
-    return Candidate(Hypothesis.NO_WAVE, ln_evidence, glitches, 0 * best.signal)
-
-
-def _doubt(candidate: Candidate, best: Candidate) -> float:
+def _shortfall(candidate: Candidate, best: Candidate) -> float:
     """How much the search's estimate of ln Z may fall short, against that of the `best`."""
-    extra = max(candidate.wavelet_count - best.wavelet_count, 0) + candidate.part * len(
-        candidate.wavelets
-    )
-    doubt = LAPLACE_ERROR * (
-        min(extra, 4) + np.sqrt(min(candidate.wavelet_count, best.wavelet_count, 4))
-    )
-    return float(doubt + (4 * candidate.mode.error if candidate.mode else 0))
+    extra = max(candidate.wavelet_count - best.wavelet_count, 0)
+    extra += len(candidate.wavelets) * (candidate.part == UNPOLARIZED)
+    common = min(candidate.wavelet_count, best.wavelet_count, 4)
+    sampled = 4 * candidate.mode.error if candidate.mode else 0
+    return float(LAPLACE_ERROR * (min(extra, 4) + np.sqrt(common)) + sampled)
 
 
 def _free(setting: Setting, glitches: Glitches, signals: list[Array]) -> list[Array]:
@@ -283,19 +195,15 @@ def _sampled(peaks: list[Weighed], ln_priors: Array) -> list[Weighed]:
     waiting = {index for index, peak in enumerate(peaks) if peak.mode and not peak.mode.is_sampled}
     while waiting and effort > 0:
         ln_masses = ln_priors + [peak.ln_evidence for peak in peaks]
-        # A pilot with few effective samples most likely falls short.
-        hopes = ln_masses + [
-            3 * min(peak.error, 1) ** 2 * (1 + len(peak.candidate.wavelets) / 3) for peak in peaks
-        ]
-        index = max(waiting, key=lambda row: ln_masses[row])
+        index = max(waiting, key=ln_masses.__getitem__)
         waiting.remove(index)
-        ln_masses[-1] -= DETECTION_THRESHOLD * (index < len(peaks) - 1)
-        behind, peak = ln_masses.max() - hopes[index], peaks[index]
-        if peak.mode and behind < NEGLIGIBLE - 1.5:
-            share = (
-                1.0 if ln_masses[index] > ln_masses.max() - 1 and index < len(peaks) - 1 else 0.4
-            )
-            peak.mode.sample(min(share, max(effort, 0.4)))
+        peak, is_wave = peaks[index], index < len(peaks) - 1
+        # A pilot with few effective samples most likely falls short.
+        hope = ln_masses[index] + min(peak.error, 1) ** 2 * (3 + len(peak.candidate.wavelets))
+        ln_masses[-1] -= DETECTION_THRESHOLD * is_wave
+        if peak.mode and hope > ln_masses.max() - WORTH_SAMPLING:
+            share = 1.0 if is_wave and ln_masses[index] > ln_masses.max() - 1 else LESSER_EFFORT
+            peak.mode.sample(min(share, max(effort, LESSER_EFFORT)))
             peaks[index] = _from_samples(peak.candidate, peak.mode)
             effort -= share
     return peaks
@@ -303,31 +211,20 @@ def _sampled(peaks: list[Weighed], ln_priors: Array) -> list[Weighed]:
 
 def _counted_once(peaks: list[Weighed]) -> list[Weighed]:
     """Chains from two peaks may meet. Each state then counts for each mode in proportion to Z q."""
-    counted = []
-    for peak in peaks:
-        if peak.mode is None:
-            counted.append(peak)
+    counted = list(peaks)
+    for index, peak in enumerate(peaks):
+        if (mode := peak.mode) is None:
             continue
-        mode, hypothesis = peak.mode, peak.candidate.hypothesis
         rivals = [
-            other for other in peaks if other.mode and other.candidate.hypothesis == hypothesis
+            (other.ln_evidence, other.mode.proposal)
+            for other in peaks
+            if other.mode and other.candidate.hypothesis == peak.candidate.hypothesis
         ]
         ln_weights = mode.ln_weights - ln_sum(mode.ln_weights)
         if len(rivals) > 1:
-            ln_claims = np.array(
-                [o.ln_evidence + o.mode.proposal.ln_density(mode.states) for o in rivals if o.mode]
-            )
-            ln_weights = (
-                ln_weights
-                + peak.ln_evidence
-                + mode.proposal.ln_density(mode.states)
-                - ln_sum(ln_claims, 0)
-            )
-        counted.append(
-            replace(
-                peak,
-                ln_evidence=peak.ln_evidence + float(ln_sum(ln_weights)),
-                ln_weights=ln_weights,
-            )
-        )
+            ln_claims = np.array([ln_z + own.ln_density(mode.states) for ln_z, own in rivals])
+            ln_weights += peak.ln_evidence + mode.proposal.ln_density(mode.states)
+            ln_weights -= ln_sum(ln_claims, 0)
+        ln_evidence = peak.ln_evidence + float(ln_sum(ln_weights))
+        counted[index] = replace(peak, ln_evidence=ln_evidence, ln_weights=ln_weights)
     return counted

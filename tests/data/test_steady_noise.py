@@ -44,7 +44,7 @@ def test_no_glitch_is_found_at_any_end_or_gap(seed):
     assert wide.valid[0] == pytest.approx((-12, 8), abs=0.01)
     # Unit Gaussian noise passes 6 in one of 10⁴ such stretches.
     assert np.abs(wide.grid.to_sigmas(wide.whitened)).max() < 6
-    assert without_distant(data, rng)[1].glitches == ()
+    assert without_distant(data)[1].glitches == ()
 
 
 def test_cleaning_leaves_it_unchanged(run, tmp_path):

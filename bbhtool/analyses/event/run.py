@@ -77,7 +77,7 @@ def _measure(asked: ReconstructSettings) -> tuple[Measurement, EventStrain]:
 
     def estimator_over(cover: Interval | None) -> Estimator:
         rng = np.random.default_rng(settings.seed)
-        data, distant = without_distant(_whiten(strain, settings, cover), rng)
+        data, distant = without_distant(_whiten(strain, settings, cover))
         kept = {
             pair: csd for pair, csd in cross_spectra.items() if data.dropped.keys().isdisjoint(pair)
         }

@@ -72,8 +72,8 @@ def search(
         for first in range(0, len(bank), AT_ONCE):
             rows = slice(first, first + AT_ONCE)
             times, squared_snrs = _filter(cropped, bank[rows], band, (start, end))
-            found = _peaks(squared_snrs, times, owners, light_times, ln_shares[rows], prior)
-            for row, (index, time, delays, ln_prior, rank) in enumerate(found):
+            peaks = _peaks(squared_snrs, times, owners, light_times, ln_shares[rows], prior)
+            for row, (index, time, delays, ln_prior, rank) in enumerate(peaks):
                 if row not in best or rank > best[row].rank:
                     best[row] = Peak(
                         np.append(bank[first + index, :TIME], time), delays, ln_prior, rank

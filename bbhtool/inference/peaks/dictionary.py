@@ -37,7 +37,7 @@ def loudest(
     groups = _dictionary(round(frequencies[0] / step), len(frequencies), step, chirped)
     overwhitened = coherent.overwhitened.astype(np.complex64)
     power = np.einsum("ppf->pf", coherent.inverse_psd).astype(np.float32)
-    found, heights = [], []
+    rows_of_peaks, heights = [], []
     for parameters, index, conjugates, squares in groups:
         series = fft.ifft(
             np.take(overwhitened, index, axis=1) * conjugates, norm="forward", overwrite_x=True
@@ -59,16 +59,18 @@ def loudest(
         )
         own = squared_snr[rows, columns]
         at = times[0] + (columns / (size * step) - times[0]) % (1 / step)
-        beside = np.maximum(squared_snr[rows, columns - 1], squared_snr[rows, (columns + 1) % size])
-        kept = (at <= times[1]) & (own >= beside)
-        found.append(parameters[rows[kept]])
-        found[-1][:, TIME] = at[kept]
+        neighbours = np.maximum(
+            squared_snr[rows, columns - 1], squared_snr[rows, (columns + 1) % size]
+        )
+        kept = (at <= times[1]) & (own >= neighbours)
+        rows_of_peaks.append(parameters[rows[kept]])
+        rows_of_peaks[-1][:, TIME] = at[kept]
         heights.append(own[kept])
     # Silent data has no peak, and a burst must still have a wavelet.
-    found.append(groups[0][0][:1] + np.eye(6)[TIME] * np.clip(0, *times))
+    rows_of_peaks.append(groups[0][0][:1] + np.eye(6)[TIME] * np.clip(0, *times))
     squared_snrs = np.concatenate([*heights, [1.0]])
     order = np.argsort(-squared_snrs, kind="stable")[:count]
-    peaks, squared_snrs = np.concatenate(found)[order], squared_snrs[order]
+    peaks, squared_snrs = np.concatenate(rows_of_peaks)[order], squared_snrs[order]
     peaks[:, VARIANCE] = np.log(np.maximum(squared_snrs / (3 * len(overwhitened)), 5))
     return peaks, squared_snrs
 

@@ -81,7 +81,7 @@ class Mode:
         self._run_chains(effort)
 
     def iterate(self, enough: float = ENOUGH) -> bool:
-        """Rounds of importance sampling, while they promise `enough` effective samples."""
+        """Rounds of importance sampling, while they may reach `enough` effective samples."""
         if self.proposal.sources:
             self.proposal = replace(self.proposal, sources=self.proposal.sources.refined())
         first = len(self._rounds)
