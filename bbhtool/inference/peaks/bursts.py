@@ -22,13 +22,16 @@ from bbhtool.inference.peaks.transients import Transient
 from bbhtool.inference.setting import Setting
 from bbhtool.inference.sky.proposal import POLARIZED, UNPOLARIZED, FittedResponse, SourceProposal
 from bbhtool.models import wavelets
+from bbhtool.models.burst import BurstPrior
 from bbhtool.models.chirp import template
 from bbhtool.models.state import Hypothesis
+from bbhtool.probability import ln_sum
 from bbhtool.series import Array
 
 MOST_ROUNDS = 3
 REFIT_GAIN = 1.5  # in ln Z, from a better direction
 FEW = 6  # wavelets of a transient
+DIRECTIONS = 24  # of a chirp, from which its wavelets are tried
 MISFIT = 0.03  # of a transient's SNR²: another detector's that is weaker does not echo it
 PART_SHARES = (0.7, 0.3)  # of the prior: waves that are nearly polarized, and the others
 UNTEMPERED = (1.0, 1.0)
@@ -69,49 +72,76 @@ def find_bursts(setting: Setting, chirp: Candidate | None) -> list[Candidate]:
     return fits + own_fits
 
 
-def beside_chirp(setting: Setting, chirp: Candidate) -> Candidate:
-    """The best `chirp+wavelets`: wavelets fitted to this chirp's residual, through its response."""
+def with_wavelets(setting: Setting, chirp: Candidate) -> Candidate:
+    """The best `chirp+wavelets`: wavelets fitted to this chirp's residual, from its direction."""
     assert chirp.chirps is not None and chirp.sources is not None
-    peak, sources = float(chirp.chirps[0, template.TIME]), chirp.sources
-    prior, source = setting.prior.burst(peak), sources.best()
-    reach = 8 * setting.region.time_scale
-    times = max(prior.times[0], peak - reach), min(prior.times[1], peak + reach)
+    fitter, scale, sources = setting.glitch, setting.region.time_scale, chirp.sources
+    peak = float(chirp.chirps[0, template.TIME])
+    prior = setting.prior.burst(peak)
+    near = max(prior.times[0], peak - 8 * scale), min(prior.times[1], peak + 8 * scale)
     residual = (
-        setting.glitch.residual(chirp.signal)
-        if setting.glitch.any_near(chirp.glitches)
+        fitter.residual(chirp.signal)
+        if fitter.any_near(chirp.glitches)
         else setting.data.minus(chirp.signal)
     )
-    ln_before = setting.glitch.marginalise(chirp.glitches, residual)[1]
-    clumps = transients.transients(setting.glitch, chirp.glitches)
-    clumps = [clump for clump in clumps if len(clump.wavelets) <= FEW]
-    handings = [
-        transients.coinciding(clump, clumps, setting.region.time_scale / 2) for clump in clumps[:2]
+    ln_before = fitter.marginalise(chirp.glitches, residual)[1]
+    clumps = [
+        own for own in transients.transients(fitter, chirp.glitches) if len(own.wavelets) <= FEW
     ]
+    handings: list[list[Transient]] = [[]]
+    for clump in clumps[:2]:
+        if (handed := transients.coinciding(clump, clumps, scale / 2)) not in handings:
+            handings.append(handed)
+
     fits = []
-    for handed in [[], *handings[: 1 if len(handings) > 1 and handings[0] == handings[1] else 2]]:
+    for handed in handings:
         glitches = transients.without(chirp.glitches, handed)
-        data, ln_glitches = setting.glitch.marginalise(glitches, residual)
-        own = replace(prior, times=prior.times if handed else times)
+        data, ln_glitches = fitter.marginalise(glitches, residual)
+        own = prior if handed else replace(prior, times=near)
         data = data.crop(setting.region.padded(own.times))
         for part in (POLARIZED, UNPOLARIZED) if handed and setting.prior.network else (POLARIZED,):
-            response = sources.response_to(source, part)
+            response, ln_chance = sources.response_to(sources.best(), part), 0.0
+            if part == UNPOLARIZED:
+                response, ln_chance = _best_for(setting, data, own, sources, handed[0])
             start = handed[0].seen_through(response) if handed else wavelets.NONE
             fit = Pursuit(data.coherent_sum(response.gains, response.delays), own).run(start)
-            ln_gain = ln_glitches - ln_before + fit.ln_evidence + _ln_share(setting, part)
-            signal = chirp.signal + _signal(setting, fit, response)
+            ln_gain = (
+                ln_glitches - ln_before + fit.ln_evidence + ln_chance + _ln_share(setting, part)
+            )
             fits.append(
-                Candidate(
-                    Hypothesis.CHIRP_AND_WAVELETS,
-                    chirp.ln_evidence + ln_gain,
-                    glitches,
-                    signal,
-                    sources,
-                    chirp.chirps,
-                    fit.wavelets,
-                    part,
+                replace(
+                    chirp,
+                    hypothesis=Hypothesis.CHIRP_AND_WAVELETS,
+                    ln_evidence=chirp.ln_evidence + ln_gain,
+                    glitches=glitches,
+                    signal=chirp.signal + _signal(setting, fit, response),
+                    wavelets=fit.wavelets,
+                    part=part,
+                    mode=None,
                 )
             )
     return best_of(fits)
+
+
+def _best_for(
+    setting: Setting,
+    data: NetworkLikelihood,
+    prior: BurstPrior,
+    sources: SourceProposal,
+    clump: Transient,
+) -> tuple[FittedResponse, float]:
+    """Of the chirp's likely directions, that which suits an unpolarized transient best.
+
+    Also returns the ln of their mean evidence over that of the best.
+    """
+    drawn = sources.draw(np.arange(DIRECTIONS) % 2, setting.rng)
+    responses = [sources.response_to(source[None], UNPOLARIZED) for source in drawn]
+    data, ln_evidences = _around(setting, data, clump.wavelets), np.empty(DIRECTIONS)
+    for index, response in enumerate(responses):
+        pursuit = Pursuit(data.coherent_sum(response.gains, response.delays), prior)
+        ln_evidences[index] = pursuit.prune(clump.seen_through(response)).ln_evidence
+    ln_chance = ln_sum(ln_evidences) - np.log(DIRECTIONS) - ln_evidences.max()
+    return responses[int(ln_evidences.argmax())], float(ln_chance)
 
 
 def fit_burst(

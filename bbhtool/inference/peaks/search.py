@@ -36,7 +36,7 @@ def find_peaks(
         progress("wavelets", 0.0)
         candidates += _distinct(setting, bursts.find_bursts(setting, chirp))
         if chirp:
-            candidates.append(bursts.beside_chirp(setting, chirp))
+            candidates.append(bursts.with_wavelets(setting, chirp))
         progress("wavelets", 1.0)
     return [*candidates, _no_wave(setting, best_of(candidates))]
 
