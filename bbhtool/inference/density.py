@@ -53,11 +53,14 @@ class Density:
 
     def ln_posterior(self, states: States) -> Array:
         """Not normalised. It is −∞ outside the prior and outside the window."""
-        values = self.prior.ln_density(states.packed(), self.hypothesis, self.fixed)
+        values = self.ln_prior(states)
         allowed = np.isfinite(values) & basis.is_resolved(states, self.heterodyne.nodes)
         values[~allowed] = -np.inf
         values[allowed] += self.ln_likelihood(states[allowed]) + self.ln_fixed
         return values
+
+    def ln_prior(self, states: States) -> Array:
+        return self.prior.ln_density(states.packed(), self.hypothesis, self.fixed)
 
     def ln_likelihood(self, states: States, higher_modes: bool = True) -> Array:
         """With every amplitude integrated out."""

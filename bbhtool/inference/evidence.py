@@ -26,7 +26,6 @@ WORTH_SAMPLING = 3.0  # in ln Z: a mode that is at best this far behind keeps it
 NEGLIGIBLE = 4.5  # one this far behind has none,
 FAR = 40.0  # and one this far behind is left as the search found it
 FEWEST_SAMPLES = 3.0  # effective ones, for a mode's evidence to count
-MOST_FREE = 12  # wavelets of one detector near the time given; with more, none is sampled
 CONTESTED = 1.5  # the SNR² of a wave that a glitch's wavelet must be able to take, to be sampled
 EFFORT, LESSER_EFFORT = 1.7, 0.4  # for all modes and for a lesser one, over that for the best
 
@@ -144,7 +143,7 @@ def _free(setting: Setting, glitches: Glitches, signals: list[Array]) -> list[Ar
     shared = [setting.glitch.shared(glitches, signal) for signal in signals]
     contested = [np.max(own, axis=0) > CONTESTED for own in zip(*shared, strict=True)]
     return [
-        own & setting.glitch.near(fit) & (setting.glitch.near(fit).sum() <= MOST_FREE)
+        own & setting.glitch.near(fit) & setting.glitch.is_simple(fit)
         for own, fit in zip(contested, glitches, strict=True)
     ]
 

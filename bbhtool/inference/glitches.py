@@ -19,6 +19,7 @@ Glitches = tuple[WaveletFit, ...]
 """One fit for each detector, which is empty where there is no glitch."""
 
 TOUCHING = 4.0  # SNR²
+MOST_SAMPLED = 12
 MOST_HALOS = 16  # in each detector, of the wavelets that are not sampled
 GAP = 1.5  # in the region's time scales: wavelets further apart belong to separate glitches
 
@@ -107,6 +108,10 @@ class GlitchFitter:
         """Which of these wavelets could be mistaken for a part of the wave."""
         start, end = self.region.wavelet_times
         return (fit.wavelets[:, TIME] >= start) & (fit.wavelets[:, TIME] <= end)
+
+    def is_simple(self, fit: WaveletFit) -> bool:
+        """Whether a detector has few enough wavelets near the time given for any to be sampled."""
+        return bool(self.near(fit).sum() <= MOST_SAMPLED)
 
     def any_near(self, glitches: Glitches) -> bool:
         return any(self.near(fit).any() for fit in glitches)

@@ -7,13 +7,13 @@ arXiv:1806.08792), with polynomials of high order and room for harmonics and wav
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.interpolate import CubicSpline
 
-from bbhtool.arrays import phasor, smooth_step
+from bbhtool.arrays import phasor, smooth_step, squared
 from bbhtool.inference.likelihood import NetworkLikelihood
 from bbhtool.models import wavelets
 from bbhtool.models.chirp import template
@@ -124,12 +124,14 @@ class Heterodyne:
     def __init__(
         self, data: NetworkLikelihood, floors: Sequence[NoiseFloor], window: Window, snr: float
     ) -> None:
-        self.window, fine = window, window.frequencies
+        # Nodes may not be closer than the data's own frequencies, which limits the window.
+        step, fine = data.frequencies[1] - data.frequencies[0], window.frequencies
+        middle, half = (window.latest + window.earliest) / 2, (window.latest - window.earliest) / 2
+        half = np.minimum(half, 1 / (NODES_PER_CYCLE * step))
+        self.window = window = replace(window, earliest=middle - half, latest=middle + half)
         # The error of interpolation falls as the twelfth power of the spacing, and counts as SNR².
-        density = NODES_PER_CYCLE * max(snr / ORDINARY_SNR, 1) ** (1 / 5)
-        self.positions = np.cumsum(
-            density * (window.latest - window.earliest) / 2 * np.gradient(fine)
-        )
+        density = NODES_PER_CYCLE * max(snr / ORDINARY_SNR, 1) ** (1 / 5) * half
+        self.positions = np.cumsum(np.minimum(density, 1 / step) * np.gradient(fine))
         first, last = np.interp(window.band, fine, self.positions)
         self.first = max(int(first) + TAPS[0], int(self.positions[0]) + 1)
         last = min(int(last) + TAPS[-1] + 1, int(self.positions[-1]))
@@ -184,6 +186,11 @@ class Heterodyne:
         weights = np.maximum(kernel.T @ weights, kernel.power(2).T @ weights).T
         weights = np.ascontiguousarray(weights, data.inverse_psd.dtype)
         overwhitened, marginalised = summed[: len(data)], summed[len(data) :]
+        # In a line's notch too, a glitch can imitate no more of a function than there is.
+        for row in np.unique(data.owners):
+            weights[row] = np.maximum(
+                weights[row], squared(marginalised[data.owners == row]).sum(0)
+            )
         return NetworkLikelihood(
             nodes, overwhitened, weights, marginalised, data.owners, data.unit
         ).compact()

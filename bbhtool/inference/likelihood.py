@@ -194,6 +194,8 @@ class NetworkLikelihood:
             own, inverse_psd = self.marginalised[self.owners == row], self.inverse_psd[row]
             white = own / np.sqrt(inverse_psd + 1e-6 * inverse_psd.max())
             strengths, mixing = np.linalg.eigh(correlate(white, white))
+            # A strength over one is an error of quadrature, and would make G negative.
+            mixing = mixing / np.sqrt(np.maximum(strengths, 1))
             rows.append(mixing[:, strengths > LEAST_MARGINALISED].T @ own)
             owners.append(np.full(len(rows[-1]), row))
         return replace(self, marginalised=np.concatenate(rows), owners=np.concatenate(owners))

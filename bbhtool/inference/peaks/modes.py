@@ -84,7 +84,11 @@ def mode_in(
             metric = metric.with_modulation(population.TYPICAL_MODULATION)
             kernels = chirp_kernels(candidate.chirps, metric)
     curvatures = Curvatures(nodes.frequencies, weights, nodes.inverse_psd * nodes.colours**2)
-    rates = dict.fromkeys(range(len(data)), FAINT_GLITCHES)
+    # A glitch that is not sampled must gain no wavelets here, since it gains none with no wave.
+    rates = {
+        row: FAINT_GLITCHES if setting.glitch.is_simple(fit) else 1e-9
+        for row, fit in enumerate(candidate.glitches)
+    }
     if hypothesis == Hypothesis.CHIRP_AND_WAVELETS:
         rates[WAVE] = FAINT_BESIDE_CHIRP / (
             1 + np.exp(candidate.wavelets[:, wavelets.VARIANCE]).sum() / 10

@@ -35,8 +35,9 @@ def runners_up(setting: Setting, candidate: Candidate) -> list[Anchors]:
     times = np.append(candidate.wavelets[:, wavelets.TIME], [] if peak is None else [peak])
     anchors, span = [], (times.min() - 1.5 * scale, times.max() + scale)
     for row, fit in enumerate(candidate.glitches):
-        own = residual.detector(row, fitter.colours[row])
-        anchors.append(_search(own, fitter.prior, fit.wavelets, span, row))
+        if fitter.is_simple(fit):
+            own = residual.detector(row, fitter.colours[row])
+            anchors.append(_search(own, fitter.prior, fit.wavelets, span, row))
     if candidate.hypothesis.has_wavelets:
         response = sources.response_to(sources.best(candidate.part), candidate.part)
         coherent = residual.coherent_sum(response.gains, response.delays)

@@ -25,7 +25,7 @@ from bbhtool.models import basis
 from bbhtool.models.chirp import population, template
 from bbhtool.models.source import COS_INCLINATION, DEC, RA
 from bbhtool.models.state import WAVE, States
-from bbhtool.probability import effective_count, ln_sum, resample, tempered
+from bbhtool.probability import effective_count, ln_sum, resample, shares, tempered
 from bbhtool.series import Array
 
 PILOT, ROUND, MOST_ROUNDS = 144, 320, 6  # draws from the proposal
@@ -122,8 +122,10 @@ class Mode:
 
     @property
     def best(self) -> States:
-        """The one sample of highest density."""
-        return self.states[np.argsort(self.ln_posteriors)[-1:]]
+        """The one sample of highest density, among those with the likeliest number of wavelets."""
+        counts = self.states.counts
+        usual = counts == np.bincount(counts, shares(self.ln_weights)).argmax()
+        return self.states[np.argsort(np.where(usual, self.ln_posteriors, -np.inf))[-1:]]
 
     def resampled(self, count: int, least: float = 0.0) -> States:
         """States of equal weight. The weights are first tempered until `least` of them count."""
@@ -256,7 +258,10 @@ class Mode:
             # In so many dimensions all draws fit badly, and a chain spreads faster than it climbs.
             drawn = self._first.narrowed(self.proposal.sources).draw(3 * CHAINS, self.rng)
             states = States.join([states, drawn])
-            ln_weights = ln_posteriors = np.append(ln_posteriors, self.density.ln_posterior(drawn))
+            ln_posteriors = np.append(ln_posteriors, self.density.ln_posterior(drawn))
+            # Densities cannot be compared between numbers of wavelets, and likelihoods can.
+            ln_weights, allowed = ln_posteriors.copy(), np.isfinite(ln_posteriors)
+            ln_weights[allowed] -= self.density.ln_prior(states[allowed])
         rows = resample(tempered(ln_weights, FEWEST_PARENTS / 2), CHAINS, self.rng)
         return states[rows], ln_posteriors[rows]
 
@@ -265,6 +270,9 @@ class Mode:
         shaping, independent = self.groups < CHAINS // 2, self.effective_samples / 2
         for _ in range(2):
             self._adapt_to(self.states[self.rng.permutation(np.flatnonzero(shaping))], independent)
+        if self.effective_samples < 2 * CHAINS:
+            # Chains that have not spread would make the kernels, and so the evidence, too small.
+            self.proposal = replace(self.proposal, wavelets=self._first.wavelets)
         new, ln_posteriors = self._propose(count)
         if len(new):
             ln_proposed = ln_posteriors - self.proposal.ln_density(new)
