@@ -140,7 +140,7 @@ class Mixture:
             axis=0
         ) + 1e-300
         low = bulk(heterodyne.nodes.frequencies, spread, negligible_share(spread.sum()))[0]
-        low = max(low, heterodyne.window.band[0] / FADE)
+        low = max(low, heterodyne.window.band[0])
         window = heterodyne.window
         if states.has_chirp:
             known = states.wavelets[0, states.owners[0] == WAVE] if len(states) else wavelets.NONE
