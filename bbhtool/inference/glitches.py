@@ -19,7 +19,7 @@ Glitches = tuple[WaveletFit, ...]
 """One fit for each detector, which is empty where there is no glitch."""
 
 TOUCHING = 4.0  # SNR²
-MOST_SAMPLED = 12
+MOST_SAMPLED, LOUDEST_SAMPLED = 8, 60.0  # wavelets of one detector, and their SNR
 MOST_HALOS = 16  # in each detector, of the wavelets that are not sampled
 GAP = 1.5  # in the region's time scales: wavelets further apart belong to separate glitches
 
@@ -110,8 +110,9 @@ class GlitchFitter:
         return (fit.wavelets[:, TIME] >= start) & (fit.wavelets[:, TIME] <= end)
 
     def is_simple(self, fit: WaveletFit) -> bool:
-        """Whether a detector has few enough wavelets near the time given for any to be sampled."""
-        return bool(self.near(fit).sum() <= MOST_SAMPLED)
+        """Whether the wavelets near the time given are few and faint enough for chains to mix."""
+        variances = np.exp(fit.wavelets[self.near(fit), VARIANCE])
+        return bool(len(variances) <= MOST_SAMPLED and 2 * variances.sum() < LOUDEST_SAMPLED**2)
 
     def any_near(self, glitches: Glitches) -> bool:
         return any(self.near(fit).any() for fit in glitches)
