@@ -1,4 +1,4 @@
-"""Remake the tables and figures of docs/validation.md that use simulated noise."""
+"""Measure overlaps, coverage and false alarms in simulated noise, as tables and figures."""
 
 import argparse
 import os
@@ -123,8 +123,9 @@ def main() -> None:
         "--simulation", type=Path, action="append", default=[], help="one more group for `unseen`"
     )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--output", type=Path, default=Path(__file__).parents[2] / "docs/images")
+    parser.add_argument("--output", type=Path, default=Path("out/validation"))
     options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(options.jobs) as pool:
         for suite in options.suites:
             getattr(Campaign(options, pool), suite)()
